@@ -1,0 +1,1 @@
+"""Rational functions in finitely many derivatives, and text in and out. Private."""

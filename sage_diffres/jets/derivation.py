@@ -1,0 +1,68 @@
+"""The total derivative."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.kernel import polynomials as kernel
+
+
+class Derivation:
+    """Sends each parameter to its given derivative, and any other symbol to the next order."""
+
+    def __init__(self, parameters: Mapping[str, JetFraction]) -> None:
+        self.parameters = dict(parameters)
+        self._clocks = {name for name, image in parameters.items() if image == 1}
+
+    def time(self) -> str | None:
+        """Return the independent variable: the only parameter with derivative 1, if any."""
+        return next(iter(self._clocks)) if len(self._clocks) == 1 else None
+
+    def is_constant(self, value: JetFraction) -> bool:
+        """Tell whether every symbol of ``value`` is a constant."""
+        return all(name in self.parameters and not self.parameters[name] for name in value.names())
+
+    def __call__(self, value: JetFraction) -> JetFraction:
+        if not value.den.is_one():
+            num, den = value.numerator(), value.denominator()
+            return (self(num) - value * self(den)) / den
+        symbols = value.symbols()
+        jets = [symbol for symbol in symbols if symbol[0] not in self.parameters]
+        home = value.frame.extended((name, order + 1) for name, order in jets)
+        num = home.adopt(value.num, value.frame)
+        parts = [num.derivative(home.index[s]) * home.gen((s[0], s[1] + 1)) for s in jets]
+        parts += [num.derivative(home.index[s]) for s in symbols if s[0] in self._clocks]
+        result = JetFraction(home, kernel.total(parts) if parts else home.context.zero)
+        for symbol in symbols:
+            image = self.parameters.get(symbol[0])
+            if image and symbol[0] not in self._clocks:
+                result += value.partial(symbol) * image
+        return result
+
+    def sequence(self, value: JetFraction, order: int) -> list[JetFraction]:
+        """Return ``value`` and its derivatives up to ``order``."""
+        values = [value]
+        for _ in range(order):
+            values.append(self(values[-1]))
+        return values[: order + 1]
+
+    def iterate(self, value: JetFraction, order: int) -> JetFraction:
+        """Return the derivative of the given order."""
+        if len(value) == 1 and len(value.symbols()) == 1 and value.den.is_one():
+            ((name, start),) = value.symbols()
+            if name not in self.parameters and value.num.total_degree() == 1:
+                home = value.frame.extended([(name, start + order)])
+                lead = home.context.scalar(value.leading_number())
+                return JetFraction(home, home.gen((name, start + order)) * lead)
+        for _ in range(order):
+            value = self(value) if value else value
+        return value
+
+    def substitute(self, value: JetFraction, images: Mapping[str, JetFraction]) -> JetFraction:
+        """Replace names by values, and their derivatives by the values' derivatives."""
+        table: dict[Symbol, JetFraction] = {}
+        for name, image in images.items():
+            for order, derivative in enumerate(self.sequence(image, value.order([name]))):
+                table[name, order] = derivative
+        return value.substitute(table)

@@ -1,0 +1,90 @@
+"""Contents, common divisors, factors and the normal scaling of values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+from sage_diffres.jets.fraction import ONE, JetFraction, align, number
+from sage_diffres.kernel import polynomials as kernel
+
+
+def gcd(values: Iterable[JetFraction]) -> JetFraction:
+    """Return the monic greatest common divisor of the numerators."""
+    aligned = align(values)
+    return JetFraction(aligned[0].frame, kernel.gcd_of(value.num for value in aligned))
+
+
+def common_denominator(values: Iterable[JetFraction]) -> JetFraction:
+    """Return the least common multiple of the denominators."""
+    result = ONE
+    for value in values:
+        if not value.den.is_one():
+            result = result * (result / value.denominator()).denominator()
+    return result
+
+
+def rational_content(values: Iterable[JetFraction]) -> JetFraction:
+    """Return the positive rational content of the numerators."""
+    return number(kernel.rational_content(value.num for value in values))
+
+
+def primitive_vector(values: Sequence[JetFraction]) -> list[JetFraction]:
+    """Scale a nonzero vector to coprime polynomials with coprime integer coefficients."""
+    scale = common_denominator(values)
+    aligned = align(values if scale is ONE else [value * scale for value in values])
+    home = aligned[0].frame
+    common = kernel.gcd_of(value.num for value in aligned)
+    polys = [value.num if common.is_one() else value.num / common for value in aligned]
+    if not home.context.in_flint:
+        lead = next(poly for poly in reversed(polys) if len(poly)).leading_coefficient()
+        polys = [poly / lead for poly in polys]
+    content = home.context.scalar(kernel.rational_content(polys))
+    return [JetFraction(home, poly / content) for poly in polys]
+
+
+def leading_number(value: JetFraction, names: Sequence[str]) -> JetFraction:
+    """Return the coefficient of the term that prints first, ``names`` being highest first."""
+    value = value.numerator()
+    rank = {name: i for i, name in enumerate(names)}
+    for symbol in sorted(value.symbols(), key=lambda s: (rank.get(s[0], len(rank)), s[0], -s[1])):
+        if len(value) > 1:
+            value = value.leading(symbol)
+    return number(value.leading_number(), value.frame.field)
+
+
+def is_negative(value: JetFraction, names: Sequence[str]) -> bool:
+    """Tell whether the term that prints first has a negative rational coefficient."""
+    first, *others = leading_number(value, names).leading_number().list()
+    return bool(first < 0 and not any(others))
+
+
+def normalized(value: JetFraction, names: Sequence[str]) -> JetFraction:
+    """Scale the numerator to coprime integer coefficients, the first one positive."""
+    if not value:
+        return value
+    value = value.numerator() / leading_number(value, names)
+    return value / rational_content([value])
+
+
+def content(value: JetFraction, scalars: Collection[str]) -> JetFraction:
+    """Return the largest monic factor of the numerator that involves only ``scalars``."""
+    others = [symbol for symbol in value.symbols() if symbol[0] not in scalars]
+    if len(others) == len(value.symbols()):
+        return ONE
+    indices = [value.frame.index[symbol] for symbol in others]
+    return JetFraction(value.frame, kernel.content_in(value.num, indices))
+
+
+def primitive_part(
+    value: JetFraction, scalars: Collection[str], names: Sequence[str]
+) -> JetFraction:
+    """Remove the factors that involve only ``scalars``, and scale as ``normalized`` does."""
+    common = content(value, scalars) if value else ONE
+    return normalized(value if common.is_number() else value.numerator() / common, names)
+
+
+def factors(value: JetFraction) -> list[tuple[JetFraction, int]]:
+    """Return the irreducible factors of the numerator, shortest first, with multiplicities."""
+    value = value.numerator().trimmed()
+    found = [(JetFraction(value.frame, poly), int(power)) for poly, power in value.num.factor()[1]]
+    return sorted(found, key=lambda pair: len(pair[0]))

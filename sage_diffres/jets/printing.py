@@ -1,0 +1,158 @@
+"""Values as text and as LaTeX.
+
+Terms are sorted lexicographically: names in the ring's order, higher derivatives first.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import groupby
+
+from sage.all import QQ, latex
+
+from sage.misc.latex import latex_variable_name
+
+from sage_diffres.jets import factors
+from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol
+from sage_diffres.jets.tower import Tower, absolute, integral_parts
+from sage_diffres.kernel.polynomials import Scalar
+
+MOST_PRIMES = 4
+
+
+def symbol_text(symbol: Symbol) -> str:
+    """Return ``x''`` for a low derivative and ``x[5]`` for a high one."""
+    name, order = symbol
+    return name + "'" * order if order <= MOST_PRIMES else f"{name}[{order}]"
+
+
+def latex_name(name: str) -> str:
+    """Return a name in LaTeX: a letter with an index where it looks like one, else escaped."""
+    if re.fullmatch(r"[A-Za-z]+(_?[0-9]+|_[A-Za-z]+)?", name):
+        return str(latex_variable_name(name))
+    return r"\mathit{" + name.replace("_", r"\_") + "}"
+
+
+class Printer:
+    """Writes plain text, which the parser reads back."""
+
+    times = "*"
+
+    def __init__(self, tower: Tower, main: Sequence[str]) -> None:
+        """Collect terms by their monomials in the names ``main``, which ``tower`` lists first."""
+        self.tower, self.main = tower, set(main)
+        self.rank = {name: i for i, name in enumerate(tower.names)}
+
+    def power(self, symbol: Symbol, exponent: int) -> str:
+        return symbol_text(symbol) + (f"^{exponent}" if exponent > 1 else "")
+
+    def scalar(self, value: Scalar) -> str:
+        return str(value)
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def quotient(self, above: str, below: str) -> str:
+        above = self.bracket(above) if _is_sum(above) else above
+        return f"{above}/{self.bracket(below) if re.search('[-+*/]', below) else below}"
+
+    def term(self, coefficient: str, monomial: str) -> str:
+        """Join the texts of a coefficient and a monomial."""
+        if not monomial:
+            return coefficient
+        if coefficient in ("1", "-1"):
+            return coefficient[:-1] + monomial
+        return (self.bracket(coefficient) if _is_sum(coefficient) else coefficient) + (
+            self.times + monomial
+        )
+
+    @staticmethod
+    def sum(parts: Sequence[str]) -> str:
+        """Join the texts of terms."""
+        rest = (f" - {part[1:]}" if part[0] == "-" else f" + {part}" for part in parts[1:])
+        return parts[0] + "".join(rest) if parts else "0"
+
+    def _monomial(self, powers: Monomial) -> str:
+        ordered = sorted(powers, key=lambda p: (p[0][0] in self.main, self.rank[p[0][0]], p[0][1]))
+        return self.times.join(self.power(*pair) for pair in ordered)
+
+    def _expanded(self, terms: Sequence[tuple[Monomial, Scalar]]) -> str:
+        field, back, _ = absolute(self.tower.numbers)
+        return self.sum(
+            [
+                self.term(self.scalar(c if field is QQ else back(field(c))), self._monomial(powers))
+                for powers, c in terms
+            ]
+        )
+
+    def _sorted_terms(self, value: JetFraction) -> list[tuple[Monomial, Scalar]]:
+        def key(term: tuple[Monomial, Scalar]) -> list[tuple[int, int, int]]:
+            return sorted(((-self.rank[n], k, e) for (n, k), e in term[0]), reverse=True)
+
+        return sorted(value.terms(), key=key, reverse=True)
+
+    def _polynomial(self, value: JetFraction) -> str:
+        def outer(term: tuple[Monomial, Scalar]) -> Monomial:
+            return tuple(pair for pair in term[0] if pair[0][0] in self.main)
+
+        parts = []
+        for powers, group in groupby(self._sorted_terms(value), key=outer):
+            inner = [(tuple(p for p in m if p[0][0] not in self.main), c) for m, c in group]
+            parts.append(self.term(self._expanded(inner), self._monomial(powers)))
+        return self.sum(parts)
+
+    def __call__(self, value: JetFraction) -> str:
+        if value.den.is_one():
+            return self._polynomial(value)
+        jets = sorted(value.jets(self.main), key=lambda s: (self.rank[s[0]], -s[1]))
+        if not jets or value.denominator().jets(self.main):
+            num, den = integral_parts(value)
+            if factors.is_negative(den, self.tower.names):
+                num, den = -num, -den
+            return self.quotient(self._polynomial(num), self._polynomial(den))
+        return self.sum(
+            [
+                self.term(self(part), self._monomial(tuple(p for p in zip(jets, key) if p[1])))
+                for key, part in sorted(value.collect(jets).items(), reverse=True)
+            ]
+        )
+
+
+class LatexPrinter(Printer):
+    """Writes LaTeX."""
+
+    times = " "
+
+    def power(self, symbol: Symbol, exponent: int) -> str:
+        name, order = symbol
+        text = latex_name(name) + ("'" * order if order <= 3 else f"^{{({order})}}")
+        if exponent == 1:
+            return text
+        return f"{self.bracket(text) if order else text}^{{{exponent}}}"
+
+    def scalar(self, value: Scalar) -> str:
+        return str(latex(value))
+
+    def bracket(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def quotient(self, above: str, below: str) -> str:
+        return rf"\frac{{{above}}}{{{below}}}"
+
+
+def _is_sum(text: str) -> bool:
+    """Tell whether a printed expression has a sign outside all brackets, after its start."""
+    depth = 0
+    for mark in re.finditer(r"[(){}]| [-+] ", text):
+        if len(mark[0]) > 1 and not depth:
+            return True
+        depth += (mark[0] in "({") - (mark[0] in ")}")
+    return False
+
+
+def show(value: JetFraction, tower: Tower, most: int = 200) -> str:
+    """Return a value as text for a message, cut short if it is long."""
+    if len(value) > most:
+        return f"a polynomial with {len(value):,} terms"
+    return Printer(tower, tower.indeterminates)(value)

@@ -1,0 +1,35 @@
+"""Rankings of derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from sage_diffres.jets.fraction import JetFraction, Symbol
+
+
+class BlockOrder:
+    """Blocks of names, highest first; within a block the order of derivation decides first."""
+
+    def __init__(self, blocks: Iterable[Sequence[str]]) -> None:
+        self.blocks = tuple(tuple(block) for block in blocks if block)
+        self.names = tuple(name for block in self.blocks for name in block)
+        self._place = {
+            name: (-i, -j) for i, block in enumerate(self.blocks) for j, name in enumerate(block)
+        }
+
+    def key(self, symbol: Symbol) -> tuple[int, int, int]:
+        """Return a sort key that grows with the rank."""
+        block, position = self._place[symbol[0]]
+        return block, symbol[1], position
+
+    def descending(self, symbols: Iterable[Symbol]) -> list[Symbol]:
+        return sorted(symbols, key=self.key, reverse=True)
+
+    def leader(self, value: JetFraction) -> Symbol | None:
+        """Return the highest ranked derivative in ``value``, if it has any."""
+        return max(value.jets(self.names), key=self.key, default=None)
+
+    def rank(self, value: JetFraction) -> tuple[int, ...]:
+        """Return a sort key by leader, then by the degree in it."""
+        leader = self.leader(value)
+        return () if leader is None else (*self.key(leader), value.degree(leader))

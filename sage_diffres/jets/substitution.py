@@ -1,0 +1,162 @@
+"""Substituting functions that lie outside the ring: series, rational functions, expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from sage.all import QQ, SR, function
+
+import sympy
+from sage.structure.element import get_coercion_model, parent
+
+from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.jets.tower import Tower, absolute, generator
+
+
+def evaluate(value: JetFraction, images: Mapping[Symbol, Any], target: Any, tower: Tower) -> Any:
+    """Evaluate in the Sage ring ``target``, given an element for each symbol."""
+    field, back, _ = absolute(tower.numbers)
+    powers: dict[tuple[Symbol, int], Any] = {}
+
+    def polynomial(part: JetFraction) -> Any:
+        terms = []
+        for monomial, coefficient in part.terms():
+            term = target(coefficient if tower.numbers is field else back(field(coefficient)))
+            for pair in monomial:
+                if pair not in powers:
+                    powers[pair] = images[pair[0]] ** pair[1]
+                term = term * powers[pair]
+            terms.append(term)
+        return target.zero().add(*terms) if target is SR else sum(terms, target.zero())
+
+    result = polynomial(value)
+    return result if value.den.is_one() else result / polynomial(value.denominator())
+
+
+def _derivatives(name: str, image: Any, time: Any, order: int) -> dict[Symbol, Any]:
+    images = {(name, 0): image}
+    for k in range(order):
+        images[name, k + 1] = images[name, k].derivative(time)
+    return images
+
+
+def _time_name(value: JetFraction, tower: Tower) -> str:
+    """Name the independent variable, for a value whose parameters all have a meaning there."""
+    time = tower.derivation.time()
+    for name in sorted(value.names()):
+        if tower.derivation.parameters.get(name) and name != time:
+            raise ValueError(
+                f"the parameter {name} is neither constant nor the independent variable"
+            )
+    if time is None:
+        time = "t"
+        while time in tower.names:
+            time += "_"
+    return time
+
+
+def symbolic(value: JetFraction, tower: Tower) -> Any:
+    """Return a value in Sage's symbolic ring."""
+    time = SR.symbol(_time_name(value, tower))
+    images = {
+        (name, order): SR.symbol(name)
+        if name in tower.parameters
+        else function(name)(time).derivative(time, order)
+        for name, order in value.symbols()
+    }
+    return evaluate(value, images, SR, tower)
+
+
+def sympy_expression(value: JetFraction, tower: Tower) -> Any:
+    """Return a value in SymPy."""
+    time = sympy.Symbol(_time_name(value, tower))
+    images = {
+        (name, order): sympy.Symbol(name)
+        if name in tower.parameters
+        else sympy.Function(name)(time).diff(time, order)
+        for name, order in value.symbols()
+    }
+    num, den = (
+        sympy.Add(
+            *(
+                sympy.Mul(
+                    (c if c.parent() is QQ else SR(c))._sympy_(), *(images[s] ** e for s, e in m)
+                )
+                for m, c in part.terms()
+            )
+        )
+        for part in (value, value.denominator())
+    )
+    return num / den
+
+
+def _symbolic_time(values: Mapping[str, Any], tower: Tower) -> Any:
+    if name := tower.derivation.time():
+        return SR.symbol(name)
+    free = {v for value in values.values() for v in value.variables() if str(v) not in tower.names}
+    if len(free) == 1:
+        return free.pop()
+    if "t" in tower.names:
+        raise ValueError('t is not the independent variable of the ring; use derivation={"t": 1}')
+    if free and SR.symbol("t") not in free:
+        raise ValueError("the independent variable is unclear; call it t")
+    return SR.symbol("t")
+
+
+def _series_time(target: Any, tower: Tower) -> Any:
+    """Return the variable of ``target`` that the derivation differentiates by."""
+    names, ring = [], target
+    while ring is not ring.base_ring() and not hasattr(ring, "absolute_degree"):
+        names += list(ring.variable_names())
+        ring = ring.base_ring()
+    time = tower.derivation.time()
+    free = [name for name in names if name not in tower.names]
+    if time not in names and (time or len(free) != 1):
+        raise ValueError(
+            f"cannot tell which variable of {target} is independent; give that variable "
+            "derivative 1 in the differential ring, under the same name"
+        )
+    return target(target.gens_dict_recursive()[time or free[0]])
+
+
+def substitute_functions(
+    value: JetFraction, values: Mapping[str, Any], tower: Tower, scalars: Any
+) -> Any:
+    """Replace indeterminates by functions of the independent variable, and parameters by values.
+
+    ``scalars`` is a Sage ring that holds the parameters.
+    """
+    target = get_coercion_model().common_parent(*(parent(v) for v in values.values()))
+    moving = [n for n, d in tower.derivation.parameters.items() if d and n not in values]
+    if unclear := value.names().intersection(moving) - {tower.derivation.time()}:
+        raise ValueError(f"{min(unclear)} is not constant; substitute a function for it too")
+    given = {name: target(image) for name, image in values.items()}
+    if target is SR:
+        time = _symbolic_time(given, tower)
+        given = {
+            name: given[name]
+            if name in given
+            else SR.symbol(name)
+            if name in tower.parameters
+            else function(name)(time)
+            for name in value.names()
+        }
+    else:
+        time = _series_time(target, tower)
+        own = target.gens_dict_recursive()
+        for name in sorted(value.names() - set(given)):
+            if name in tower.indeterminates:
+                raise ValueError(f"no function is given for {name}")
+            given[name] = target(own[name]) if name in own else generator(scalars, name)
+    images = {}
+    for name in value.names():
+        images.update(_derivatives(name, given[name], time, value.order([name])))
+    try:
+        target = get_coercion_model().common_parent(target, tower.numbers, *images.values())
+    except TypeError:
+        raise ValueError(
+            f"{target} does not hold the coefficients; give values to the "
+            "parameters, or use a ring that has them"
+        ) from None
+    return evaluate(value, {s: target(v) for s, v in images.items()}, target, tower)

@@ -1,0 +1,110 @@
+"""Splitting text into tokens, as it is typed or pasted from a paper."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+
+class ParseError(ValueError):
+    r"""
+    Text that cannot be read. Has the attributes ``line``, ``column`` and ``cause``.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing, ParseError
+        sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+        sage: try:
+        ....:     R("x' + xy")
+        ....: except ParseError as error:
+        ....:     print(error)
+        line 1, column 6: unknown name xy; write x*y for a product
+    """
+
+    def __init__(self, cause: str, line: int, column: int) -> None:
+        super().__init__(cause, line, column)
+        self.cause, self.line, self.column = cause, line, column
+
+    def __str__(self) -> str:
+        return f"line {self.line}, column {self.column}: {self.cause}"
+
+
+class Token(NamedTuple):
+    """``kind`` is name, number, primes, superscript, newline, end, or the operator itself."""
+
+    kind: str
+    text: str
+    offset: int
+
+
+_LINE_END = r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]"
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWER = str.maketrans(_RAISED + "⁻", "0123456789-")
+_PRIMES = {**dict.fromkeys("'′’‘´ʹʼ", 1), **dict.fromkeys('"″”“ʺ', 2), "‴": 3, "⁗": 4}
+_MARKS = "".join(_PRIMES)
+_OPERATORS = {
+    **{mark: mark for mark in "+-*/^()[]{},;=$"},
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys("·⋅×∗∙•", "*"),
+    **dict.fromkeys("÷⁄∕", "/"),
+    **{"**": "^", "ˆ": "^", "==": "=", "!=": "!=", "≠": "!=", "<>": "!="},
+}
+_TOKEN = re.compile(
+    rf"(?P<newline>{_LINE_END})"
+    r"|(?P<space>[ \t\xa0\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff\xad]+"
+    r"|#[^\n\r\x0b\x0c\x85\u2028\u2029]*)"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
+    rf"|(?P<primes>[{_MARKS}]+)"
+    rf"|(?P<superscript>⁻?[{_RAISED}]+)"
+    rf"|(?P<name>[^\W\d{_RAISED}{_MARKS}ˆ](?:[^\W{_RAISED}{_MARKS}ˆ]|[\u0300-\u036f])*)"
+    r"|(?P<operator>\*\*|==|!=|<>|.)",
+    re.DOTALL,
+)
+
+
+def error_at(text: str, offset: int, cause: str) -> ParseError:
+    """Return the error for a position in ``text``."""
+    lines = re.split(_LINE_END, text[:offset])
+    return ParseError(cause, len(lines), len(lines[-1]) + 1)
+
+
+def spelled(name: str) -> str:
+    """Spell out the Greek letters of a name."""
+    if name.isascii():
+        return name
+    letters = []
+    for letter in name:
+        found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+        word = found[2].lower().replace("lamda", "lambda") if found else letter
+        letters.append(word.capitalize() if found and found[1] == "CAPITAL" else word)
+    return "".join(letters)
+
+
+def _name_tokens(word: str, offset: int) -> list[Token]:
+    """Normalise a name; one or two dots over its first letter are derivatives."""
+    parts = unicodedata.normalize("NFKD", word)
+    if dotted := re.fullmatch("(.)([\u0307\u0308])([0-9_]*)", parts):
+        primes = "'" if dotted[2] == "\u0307" else "''"
+        return [Token("name", dotted[1] + dotted[3], offset), Token("primes", primes, offset)]
+    return [Token("name", unicodedata.normalize("NFKC", word), offset)]
+
+
+def tokenize(text: str) -> list[Token]:
+    """Return the tokens of ``text``, ending in one of kind ``end``."""
+    tokens = []
+    for match in _TOKEN.finditer(text):
+        kind, word, offset = match.lastgroup or "", match[0], match.start()
+        if kind == "operator":
+            if word not in _OPERATORS:
+                raise error_at(text, offset, f"unexpected character {word!r}")
+            tokens.append(Token(_OPERATORS[word], word, offset))
+        elif kind == "name" and not word.isascii():
+            tokens += _name_tokens(word, offset)
+        elif kind == "primes":
+            tokens.append(Token(kind, "'" * sum(_PRIMES[mark] for mark in word), offset))
+        elif kind == "superscript":
+            tokens.append(Token(kind, word.translate(_LOWER), offset))
+        elif kind != "space":
+            tokens.append(Token(kind, word, offset))
+    return [*tokens, Token("end", "", len(text))]

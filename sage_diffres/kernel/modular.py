@@ -1,0 +1,94 @@
+"""Reduction modulo a prime, and linear algebra there."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sage.all import QQ
+
+from flint import fmpq, fmpz, nmod_mat, nmod_poly
+
+from sage_diffres.kernel.polynomials import Poly
+
+
+class UnluckyError(ArithmeticError):
+    """A random prime or point was not generic; draw another."""
+
+
+def random_prime(rng: random.Random, bits: int) -> int:
+    """Return a random prime with exactly ``bits`` bits."""
+    while True:
+        candidate = rng.getrandbits(bits - 1) | 1 << (bits - 1) | 1
+        if fmpz(candidate).is_prime():
+            return candidate
+
+
+def roots(coefficients: Sequence[int], prime: int) -> list[int]:
+    """Return the simple roots modulo ``prime`` of a polynomial, lowest coefficient first."""
+    return sorted(int(r) for r, power in nmod_poly(list(coefficients), prime).roots() if power == 1)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A prime, with the image of the number field's generator."""
+
+    prime: int
+    root: int = 0
+
+    def inverse(self, value: int) -> int:
+        if value % self.prime == 0:
+            raise UnluckyError("division by zero modulo the prime")
+        return pow(value, -1, self.prime)
+
+    def scalar(self, value: Any) -> int:
+        """Reduce a number."""
+        if isinstance(value, fmpq):
+            return int(value.p % self.prime) * self.inverse(int(value.q)) % self.prime
+        result = 0
+        for part in reversed(value.list()):
+            numerator, denominator = map(int, part.as_integer_ratio())
+            result = (result * self.root + numerator * self.inverse(denominator)) % self.prime
+        return result
+
+    def value(self, poly: Poly, point: Sequence[int]) -> int:
+        """Evaluate a polynomial."""
+        return self.scalar(poly(*point)) if len(poly) else 0
+
+
+def random_place(rng: random.Random, field: Any = QQ, bits: int = 62) -> Place:
+    """Return a random place of degree one of ``field``."""
+    while True:
+        place = Place(random_prime(rng, bits))
+        if field is QQ:
+            return place
+        found = roots([place.scalar(c) for c in field.polynomial().list()], place.prime)
+        if found:
+            return Place(place.prime, rng.choice(found))
+
+
+def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
+    """Return the indices of the rows that do not depend on earlier ones."""
+    if not rows or not len(rows[0]):
+        return []
+    echelon, rank = nmod_mat(list(rows), prime).transpose().rref()
+    pivots = []
+    column = 0
+    for row in range(rank):
+        while not echelon[row, column]:
+            column += 1
+        pivots.append(column)
+    return pivots
+
+
+def left_kernel(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
+    """Return a basis of the linear relations among the rows."""
+    basis, count = nmod_mat(list(rows), prime).transpose().nullspace()
+    return [[int(basis[i, j]) for i in range(len(rows))] for j in range(count)]
+
+
+def determinant(rows: Sequence[Sequence[int]], prime: int) -> int:
+    """Return the determinant modulo ``prime``."""
+    return int(nmod_mat(list(rows), prime).det()) if rows else 1
