@@ -1,0 +1,32 @@
+"""Differential resultants and differential elimination for SageMath.
+
+The names in ``__all__``, and the methods of their objects that do not start with an
+underscore, are public. Everything else may change.
+"""
+
+import sage.all  # noqa: F401
+
+from sage_diffres.differential_operator import DifferentialOperator
+from sage_diffres.fraction_field import DifferentialFraction, DifferentialFractionField
+from sage_diffres.generic import generic_linear_system
+from sage_diffres.jets.tokens import ParseError
+from sage_diffres.labelled_matrix import LabelledMatrix
+from sage_diffres.operator_ring import DifferentialOperatorRing
+from sage_diffres.perturbed_system import Implicitization
+from sage_diffres.polynomial import DifferentialPolynomial
+from sage_diffres.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.system import DifferentialSystem
+
+__all__ = [
+    "DifferentialFraction",
+    "DifferentialFractionField",
+    "DifferentialOperator",
+    "DifferentialOperatorRing",
+    "DifferentialPolynomial",
+    "DifferentialPolynomialRing",
+    "DifferentialSystem",
+    "Implicitization",
+    "LabelledMatrix",
+    "ParseError",
+    "generic_linear_system",
+]

@@ -1,0 +1,1 @@
+"""Reduction and the elimination engines. Private."""

@@ -1,0 +1,1 @@
+"""The resultant formulas. Private."""
