@@ -1,0 +1,43 @@
+"""Each way to compute minors, against Sage's determinant."""
+
+from sage.all import QQ, PolynomialRing, matrix
+
+import pytest
+
+from sage_diffres.kernel import determinants, evaluation, polynomials
+from sage_diffres.kernel.expansion import Expansion
+
+METHODS = {
+    "expansion": lambda rows: Expansion(rows, 10**6).minors(),
+    "evaluation": lambda rows: evaluation.interpolated_minors(rows, evaluation.degree_bounds(rows)),
+    "elimination": determinants.fraction_free_minors,
+}
+P = PolynomialRing(QQ, "a, b")
+
+
+def random_rows(rng, height, width):
+    def entry():
+        count = rng.choice([0, 0, 1, 2])
+        return {
+            (rng.randint(0, 1), rng.randint(0, 1)): QQ(rng.randint(-4, 4)) / 2 for _ in range(count)
+        }
+
+    entries = [[entry() for _ in range(width)] for _ in range(height)]
+    ring = polynomials.context(2)
+    return [[ring.from_terms(e) for e in row] for row in entries], matrix(
+        P, [[P(e) for e in row] for row in entries]
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_minors(rng, method):
+    for size in range(1, 6):
+        rows, expected = random_rows(rng, size + 1, size)
+        found = [P(dict(polynomials.terms(minor))) for minor in METHODS[method](rows)]
+        assert found == [expected.delete_rows([i]).det() for i in range(size + 1)]
+        assert P(dict(polynomials.terms(METHODS[method](rows[1:])[0]))) == found[0]
+
+
+def test_determinant_with_cheap_pivots(rng):
+    rows, expected = random_rows(rng, 9, 9)
+    assert P(dict(polynomials.terms(determinants.determinant(rows)))) == expected.det()
