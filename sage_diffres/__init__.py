@@ -8,10 +8,13 @@ import sage.all  # noqa: F401
 
 from sage_diffres.differential_operator import DifferentialOperator
 from sage_diffres.fraction_field import DifferentialFraction, DifferentialFractionField
-from sage_diffres.generic import generic_linear_system
+from sage_diffres.generic import generic_linear_system, generic_system
 from sage_diffres.jets.tokens import ParseError
+from sage_diffres.kernel.limits import TooLargeError
 from sage_diffres.labelled_matrix import LabelledMatrix
+from sage_diffres.mixed_subdivision import MixedCell, MixedSubdivision
 from sage_diffres.operator_ring import DifferentialOperatorRing
+from sage_diffres.ordinary import macaulay_matrix, macaulay_resultant, sparse_resultant
 from sage_diffres.perturbed_system import Implicitization
 from sage_diffres.polynomial import DifferentialPolynomial
 from sage_diffres.polynomial_ring import DifferentialPolynomialRing
@@ -27,6 +30,13 @@ __all__ = [
     "DifferentialSystem",
     "Implicitization",
     "LabelledMatrix",
+    "MixedCell",
+    "MixedSubdivision",
     "ParseError",
+    "TooLargeError",
     "generic_linear_system",
+    "generic_system",
+    "macaulay_matrix",
+    "macaulay_resultant",
+    "sparse_resultant",
 ]

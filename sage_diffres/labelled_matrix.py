@@ -11,7 +11,6 @@ from sage.matrix.matrix_generic_dense import Matrix_generic_dense
 
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
-from sage_diffres.jets.matrices import Table
 
 
 class LabelledMatrix(Matrix_generic_dense):
@@ -109,9 +108,8 @@ class LabelledMatrix(Matrix_generic_dense):
         return ZZ(matrices.rank(self._values()))
 
 
-def labelled(ring: Any, table: Table, column: Callable[[JetFraction], Any]) -> LabelledMatrix:
-    """Wrap a table over ``ring``; ``column`` wraps the monomials of its columns."""
-    distinct = {id(value): value for row in table.rows for value in row}
-    wrapped = {key: tower.decode(ring, value) for key, value in distinct.items()}
-    entries = [[wrapped[id(value)] for value in row] for row in table.rows]
-    return LabelledMatrix(ring, entries, table.row_labels, [column(m) for m in table.columns])
+def wrapped_rows(rows: matrices.Rows, wrap: Callable[[JetFraction], Any]) -> list[list[Any]]:
+    """Wrap each distinct entry once."""
+    distinct = {id(value): value for row in rows for value in row}
+    wrapped = {key: wrap(value) for key, value in distinct.items()}
+    return [[wrapped[id(value)] for value in row] for row in rows]

@@ -13,7 +13,7 @@ from sage_diffres.differential_parent import DifferentialParent
 from sage_diffres.jets.fraction import JetFraction, variable
 from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.problem import Problem
-from sage_diffres.labelled_matrix import LabelledMatrix, labelled
+from sage_diffres.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.resultants.linear_forms import LinearForms, linear_forms
 
 
@@ -96,7 +96,9 @@ class SystemBase(SageObject):
         return self._result_ring._wrap(value)
 
     def _matrix(self, table: Table) -> LabelledMatrix:
-        return labelled(self._result_ring, table, self._ring._wrap_widening)
+        columns = [self._ring._wrap_widening(value) for value in table.columns]
+        entries = wrapped_rows(table.rows, self._result)
+        return LabelledMatrix(self._result_ring, entries, table.row_labels, columns)
 
     def ring(self) -> Any:
         r"""

@@ -41,3 +41,14 @@ def test_minors(rng, method):
 def test_determinant_with_cheap_pivots(rng):
     rows, expected = random_rows(rng, 9, 9)
     assert P(dict(polynomials.terms(determinants.determinant(rows)))) == expected.det()
+
+
+def test_large_determinant_in_one_variable(rng):
+    def entry(degree):
+        return {(k, 0): rng.randint(-3, 3) for k in range(rng.randint(0, 1), degree + 1)}
+
+    entries = [[entry(i % 3) for _ in range(36)] for i in range(36)]
+    entries[1] = [{(2, 0): rng.randint(1, 3)} for _ in range(36)]
+    rows = [[polynomials.context(2).from_terms(e) for e in row] for row in entries]
+    found = P(dict(polynomials.terms(determinants.determinant(rows))))
+    assert found(7, 0) == matrix(QQ, [[P(e)(7, 0) for e in row] for row in entries]).det() != 0

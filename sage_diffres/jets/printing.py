@@ -44,8 +44,9 @@ class Printer:
         self.tower, self.main = tower, set(main)
         self.rank = {name: i for i, name in enumerate(tower.names)}
 
-    def power(self, symbol: Symbol, exponent: int) -> str:
-        return symbol_text(symbol) + (f"^{exponent}" if exponent > 1 else "")
+    @staticmethod
+    def power(symbol: Symbol, exponent: int) -> str:
+        return symbol_text(symbol) + (f"^{exponent}" if exponent != 1 else "")
 
     def scalar(self, value: Scalar) -> str:
         return str(value)
@@ -124,12 +125,13 @@ class LatexPrinter(Printer):
 
     times = " "
 
-    def power(self, symbol: Symbol, exponent: int) -> str:
+    @staticmethod
+    def power(symbol: Symbol, exponent: int) -> str:
         name, order = symbol
         text = latex_name(name) + ("'" * order if order <= 3 else f"^{{({order})}}")
         if exponent == 1:
             return text
-        return f"{self.bracket(text) if order else text}^{{{exponent}}}"
+        return (rf"\left({text}\right)" if order else text) + f"^{{{exponent}}}"
 
     def scalar(self, value: Scalar) -> str:
         return str(latex(value))

@@ -11,8 +11,11 @@ from typing import Any
 
 from flint import fmpq_mat, fmpz_mat, fmpz_poly
 
+from sage_diffres.kernel import pencils
 from sage_diffres.kernel.expansion import Rows
 from sage_diffres.kernel.polynomials import Poly, context_of
+
+_PENCIL_SIZE = 30
 
 
 def degree_bounds(rows: Rows) -> dict[int, int]:
@@ -62,6 +65,15 @@ def _interpolate(values: Sequence[Any], start: int, variable: Poly) -> Poly:
     return result / math.factorial(len(differences) - 1)
 
 
+def _from_points(layers: dict[int, Any], bound: int) -> list[Any]:
+    start = -(bound // 2)
+    values = []
+    for point in range(start, start + bound + 1):
+        matrix = sum((layer * point**power for power, layer in layers.items() if power), layers[0])
+        values.append(_integer_minors(matrix))
+    return [_interpolate(line, start, fmpz_poly([0, 1])) for line in zip(*values)]
+
+
 def _one_variable(rows: Rows, index: int, bound: int) -> list[Poly]:
     height, width = len(rows), len(rows[0])
     layers: dict[int, Any] = {0: fmpq_mat(height, width)}
@@ -74,16 +86,11 @@ def _one_variable(rows: Rows, index: int, bound: int) -> list[Poly]:
                 layers[power][i, j] = value
     scale = math.lcm(*(int(layer.numer_denom()[1]) for layer in layers.values()))
     layers = {power: (layer * scale).numer_denom()[0] for power, layer in layers.items()}
-    start = -(bound // 2)
-    values = []
-    for point in range(start, start + bound + 1):
-        matrix = fmpz_mat(height, width)
-        for power, layer in layers.items():
-            matrix += layer * point**power
-        values.append(_integer_minors(matrix))
+    large = height == width > _PENCIL_SIZE and bound > _PENCIL_SIZE
+    pencil = pencils.determinant(layers) if large else None
+    lines = [pencil] if pencil is not None else _from_points(layers, bound)
     ring = context_of(rows[0][0])
     keys = [tuple(k * (i == index) for i in range(ring.count)) for k in range(bound + 1)]
-    lines = (_interpolate(line, start, fmpz_poly([0, 1])) for line in zip(*values))
     return [ring.ring.from_dict(dict(zip(keys, line.coeffs()))) / scale**width for line in lines]
 
 

@@ -24,7 +24,12 @@ def _column_order(rows: Rows) -> list[int]:
 
 def permutation_sign(order: Sequence[int]) -> int:
     """Return the sign of the permutation that sorts ``order``."""
-    return -1 if sum(a > b for k, b in enumerate(order) for a in order[:k]) % 2 else 1
+    target = sorted(range(len(order)), key=order.__getitem__)
+    sign = 1
+    for k in range(len(target)):
+        while (other := target[k]) != k:
+            target[k], target[other], sign = target[other], other, -sign
+    return sign
 
 
 class Expansion:

@@ -92,3 +92,16 @@ def left_kernel(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
 def determinant(rows: Sequence[Sequence[int]], prime: int) -> int:
     """Return the determinant modulo ``prime``."""
     return int(nmod_mat(list(rows), prime).det()) if rows else 1
+
+
+def chinese_remainder(
+    values: Sequence[int], modulus: int, image: Sequence[int], prime: int
+) -> list[int]:
+    """Combine residues modulo ``modulus`` with residues modulo a new prime."""
+    inverse = pow(modulus, -1, prime)
+    return [a + modulus * ((b - a) * inverse % prime) for a, b in zip(values, image)]
+
+
+def symmetric(value: int, modulus: int) -> int:
+    """Return the residue of least absolute value."""
+    return value - modulus if 2 * value > modulus else value

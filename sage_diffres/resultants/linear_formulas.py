@@ -41,15 +41,20 @@ def gammas(forms: LinearForms) -> Gammas:
     return Gammas(tuple(lower), tuple(upper), tuple(complete))
 
 
-def check_overdetermined(forms: LinearForms) -> None:
+def check_counts(orders: Sequence[int], unknowns: int) -> None:
     """Raise unless there is one equation more than unknowns, and each has an unknown."""
-    if len(forms.matrix) != len(forms.unknowns) + 1:
+    if len(orders) != unknowns + 1:
         raise ValueError(
-            f"this needs one more equation than unknowns, not {len(forms.matrix)} and "
-            f"{len(forms.unknowns)}; resultant() and relations() take any number"
+            f"this needs one more equation than unknowns, not {len(orders)} and {unknowns}; "
+            "eliminate() takes any number"
         )
-    if -1 in forms.orders:
-        raise ValueError(f"equation {forms.orders.index(-1) + 1} involves no unknown")
+    if -1 in orders:
+        raise ValueError(f"equation {orders.index(-1) + 1} involves no unknown")
+
+
+def check_overdetermined(forms: LinearForms) -> None:
+    """Apply ``check_counts`` to a linear system."""
+    check_counts(forms.orders, len(forms.unknowns))
 
 
 def margins(forms: LinearForms, formula: str) -> tuple[Sequence[int], Sequence[int]]:

@@ -1,0 +1,49 @@
+"""Elimination ideals by Singular's Gröbner bases."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+
+from sage.all import GF, PolynomialRing, TermOrder
+
+from sage_diffres.kernel import modular
+from sage_diffres.kernel.polynomials import Poly, collect, context_of, terms
+
+
+def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
+    """Tell whether there is a common zero for random values of the other variables."""
+    ring, rng = context_of(polys[0]), random.Random(0)
+    for _ in range(3):
+        place = modular.random_place(rng, ring.field, 29)
+        point = [rng.randrange(place.prime) for _ in range(ring.count)]
+        finite = PolynomialRing(GF(place.prime), len(unknowns), "x")
+        images = [
+            finite({key: place.value(part, point) for key, part in collect(poly, unknowns).items()})
+            for poly in polys
+        ]
+        if list(finite.ideal(images).groebner_basis()) == [1]:
+            return False
+    return True
+
+
+def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
+    """Return generators of the part of the ideal that is free of the given variables."""
+    ring = context_of(polys[0])
+    others = [i for i in range(ring.count) if i not in unknowns]
+    layout = [*unknowns, *others]
+    order = TermOrder("degrevlex", len(unknowns))
+    if others:
+        order += TermOrder("degrevlex", len(others))
+    sage_ring = PolynomialRing(ring.field, ring.count, "x", order=order)
+    ideal = sage_ring.ideal(
+        [sage_ring({tuple(e[i] for i in layout): c for e, c in terms(poly)}) for poly in polys]
+    )
+    places = [layout.index(i) for i in range(ring.count)]
+    return [
+        ring.from_terms(
+            {tuple(e[k] for k in places): c for e, c in g.monomial_coefficients().items()}
+        )
+        for g in ideal.groebner_basis("libsingular:slimgb")
+        if g and not any(g.degrees()[: len(unknowns)])
+    ]

@@ -1,0 +1,38 @@
+"""Refusing work that is too large, before it starts."""
+
+from __future__ import annotations
+
+MAX_MATRIX = 2_000
+
+
+class TooLargeError(ValueError):
+    r"""
+    A matrix or an ansatz is past its size limit, which the argument ``max_size`` sets.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import generic_system
+        sage: generic_system([1, 1], [3, 3]).resultant()
+        Traceback (most recent call last):
+        ...
+        TooLargeError: the matrix has 100 columns, past the limit of 40; raise max_size, or give
+        values to the coefficients (see resultant_at)
+    """
+
+
+def expansion_limit(symbols: int, max_size: int | None) -> int:
+    """Return the largest resultant matrix that is expanded with so many symbols in its entries."""
+    if max_size is not None:
+        return max_size
+    return MAX_MATRIX if symbols <= 2 else 200 if symbols < 20 else 40
+
+
+def check_matrix(size: int, limit: int | None, qualifier: str = "") -> None:
+    """Refuse a matrix with more than ``limit`` columns; the default is ``MAX_MATRIX``."""
+    limit = MAX_MATRIX if limit is None else limit
+    if size > limit:
+        hint = ", or give values to the coefficients (see resultant_at)" * (size <= MAX_MATRIX)
+        raise TooLargeError(
+            f"the matrix has {qualifier}{size:,} columns, past the limit of "
+            f"{limit:,}; raise max_size{hint}"
+        )

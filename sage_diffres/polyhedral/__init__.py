@@ -1,0 +1,1 @@
+"""Mixed subdivisions, the Canny-Emiris construction, and plots. Private."""
