@@ -29,6 +29,10 @@ def natural(value: Any, what: str) -> int:
     return result
 
 
+def _wrapped(ring: Any, value: JetFraction) -> Any:
+    return ring._wrap(value)
+
+
 class DifferentialElement(CommutativeRingElement):
     """An element of a differential polynomial ring or of its fraction field."""
 
@@ -87,6 +91,9 @@ class DifferentialElement(CommutativeRingElement):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.parent(), (storage.dump(self._value, self.parent()._tower),)
+
+    def _reduce_for_parent_(self) -> tuple[Any, ...]:
+        return _wrapped, (self.parent(), self._value)
 
     def _summary(self) -> str:
         names = [name for name in self.parent()._tower.names if name in self._value.names()]

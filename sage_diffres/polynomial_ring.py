@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from sage.all import latex
+from sage.all import ZZ, Infinity, latex
 
 from sage.categories.algebras import Algebras
 from sage.categories.unique_factorization_domains import UniqueFactorizationDomains
 from sage.misc.prandom import choice, randint
 from sage.structure.parent import Parent
 
+from sage_diffres.characteristic_set import CharacteristicSet
 from sage_diffres.differential_parent import (
     DifferentialFunctor,
     DifferentialParent,
@@ -20,10 +21,11 @@ from sage_diffres.differential_parent import (
     split_names,
 )
 from sage_diffres.fraction_field import DifferentialFractionField
-from sage_diffres.jets import tower
+from sage_diffres.jets import orders, tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.operator_ring import DifferentialOperatorRing
 from sage_diffres.polynomial import DifferentialPolynomial
+from sage_diffres.ranking import Ranking
 from sage_diffres.system import DifferentialSystem
 
 
@@ -99,6 +101,13 @@ class DifferentialPolynomialRing(DifferentialParent):
         if not self._tower.obstacle(value):
             return value
         return tower.integral_parts(value)[0]
+
+    def _with_names(self, names: Any) -> Any:
+        return DifferentialPolynomialRing(self.base_ring(), names, dict(self._images))
+
+    def _order_matrix(self, polynomials: Any, indeterminates: Any) -> list[list[int]]:
+        names = self._names_own if indeterminates is None else self._name_list(indeterminates)
+        return orders.order_matrix(self._members(polynomials)[0], names)
 
     def _operators_over_base(self, name: str) -> Any:
         return DifferentialOperatorRing(self.base_ring(), name, dict(self._images))
@@ -224,3 +233,71 @@ class DifferentialPolynomialRing(DifferentialParent):
             x'''' + x''' + 2*x'' + 2*x' + x - f' - f
         """
         return DifferentialSystem(self, equations, eliminate, inequations)
+
+    def ranking(self, kind: str = "orderly", indeterminates: Any = ()) -> Ranking:
+        r"""
+        Return an ``"orderly"``, ``"elimination"`` or ``"block"`` ranking; see :class:`Ranking`.
+
+        List the indeterminates, or for a block ranking the blocks, highest first. Those left
+        out come last, in the ring's order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y,u> = DifferentialPolynomialRing(QQ)
+            sage: R.ranking(), R.ranking("elimination", [y, x, u]), R.ranking("block", [[u, y]])
+            (Ranking [x, y, u], Ranking [y] > [x] > [u], Ranking [u, y] > [x])
+        """
+        if kind not in ("orderly", "elimination", "block"):
+            raise ValueError(f'a ranking is "orderly", "elimination" or "block", not {kind!r}')
+        blocks = [
+            self._name_list(b) for b in (indeterminates if kind == "block" else [indeterminates])
+        ]
+        blocks.append(tuple(n for n in self._names_own if not any(n in block for block in blocks)))
+        names = [name for block in blocks for name in block]
+        return Ranking(self, blocks if kind == "block" else [names] if kind == "orderly" else names)
+
+    def characteristic_set(self, polynomials: Any, ranking: Any = None) -> CharacteristicSet:
+        r"""
+        Return the :class:`CharacteristicSet` of an autoreduced set; the default ranking is orderly.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<y> = DifferentialPolynomialRing(QQ)
+            sage: R.characteristic_set([y[1]^2 - 4*y]).reduce(y[2])
+            4*y'
+        """
+        return CharacteristicSet(self, polynomials, ranking)
+
+    def jacobi_number(
+        self, polynomials: Any, indeterminates: Any = None, weak: bool = False
+    ) -> Any:
+        r"""
+        Return the largest sum of orders over all matchings of polynomials to indeterminates.
+
+        An absent indeterminate has order minus infinity, or with ``weak`` order 0.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.jacobi_number([x[3] + y, x[1]]), R.jacobi_number([x[3] + y, x[1]], weak=True)
+            (1, 3)
+        """
+        table = self._order_matrix(polynomials, indeterminates)
+        found = orders.jacobi_number(orders.weak(table) if weak else table)
+        return -Infinity if found is None else ZZ(found)
+
+    def ritt_number(self, polynomials: Any, indeterminates: Any = None) -> Any:
+        r"""
+        Return the sum, over the indeterminates, of their highest order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.ritt_number([x[3] + y[1], x[1]])
+            4
+        """
+        return ZZ(orders.ritt_number(self._order_matrix(polynomials, indeterminates)))

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from sage_diffres.jets import factors, operators
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol
 from sage_diffres.jets.operators import Operator
 from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.kernel import work
 
 
 class Combination(NamedTuple):
@@ -53,6 +54,7 @@ def _reduced(
         name, start = order.leader(element.value) or ("", 0)
         derivatives[name] = start, [element]
     while reducible := [s for s in row.value.jets(derivatives) if s[1] >= derivatives[s[0]][0]]:
+        work.checkpoint()
         symbol = max(reducible, key=order.key)
         start, known = derivatives[symbol[0]]
         while len(known) <= symbol[1] - start:
@@ -84,3 +86,17 @@ def autoreduce(
         pending += [old for old in basis if old.value.order([leader[0]]) >= leader[1]]
         basis = [old for old in basis if old.value.order([leader[0]]) < leader[1]] + [row]
     return sorted(basis, key=lambda row: order.rank(row.value))
+
+
+def echelon_form(values: Sequence[JetFraction], order: BlockOrder) -> list[JetFraction]:
+    """Return the reduced Gröbner basis of linear polynomials, lowest first, without deriving them."""
+    rows: dict[Symbol | None, JetFraction] = {}
+    for value in values:
+        for known, row in rows.items():
+            value -= row * value.partial(known) if known else ZERO
+        if leader := order.leader(value):
+            value /= value.partial(leader)
+            rows = {known: row - value * row.partial(leader) for known, row in rows.items()}
+        if value:
+            rows[leader] = value
+    return sorted(rows.values(), key=order.rank)

@@ -8,17 +8,19 @@ the ideal. One that is not in the ideal vanishes with probability about its degr
 
 from __future__ import annotations
 
+import contextlib
 import random
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction, Symbol
-from sage_diffres.kernel import modular
+from sage_diffres.jets.fraction import JetFraction, Symbol, number
+from sage_diffres.kernel import modular, work
 from sage_diffres.kernel.modular import Place, UnluckyError
 
 _ATTEMPTS = 2_000
+_SAMPLES = 3
 T = TypeVar("T")
 
 
@@ -30,7 +32,8 @@ class Rules:
     ) -> None:
         self.derivation, self.field = derivation, field
         self.orders = dict(rules.keys())
-        self.equations = {leader: value.numerator().trimmed() for leader, value in rules.items()}
+        self.equations = {leader: value.trimmed() for leader, value in rules.items()}
+        self._depths: dict[Symbol, int] = {}
         self._coefficients: dict[Symbol, list[JetFraction]] = {}
 
     def is_free(self, symbol: Symbol) -> bool:
@@ -45,6 +48,13 @@ class Rules:
                 self.equations[name, k + 1] = self.derivation(self.equations[name, k])
         return self.equations[symbol]
 
+    def depth(self, symbol: Symbol) -> int:
+        """Return a number that is larger than that of each symbol which ``symbol`` depends on."""
+        if symbol not in self._depths and not self.is_free(symbol):
+            others = (s for s in self.equation(symbol).symbols() if s != symbol)
+            self._depths[symbol] = 1 + max(map(self.depth, others), default=0)
+        return self._depths.get(symbol, 0)
+
     def coefficients(self, symbol: Symbol) -> list[JetFraction]:
         if symbol not in self._coefficients:
             self._coefficients[symbol] = self.equation(symbol).coefficients(symbol)
@@ -54,15 +64,9 @@ class Rules:
 class Sample:
     """One random solution, whose derivatives are computed as they are asked for."""
 
-    def __init__(
-        self,
-        rules: Rules,
-        place: Place,
-        rng: random.Random,
-        fixed: Mapping[Symbol, int] | None = None,
-    ) -> None:
+    def __init__(self, rules: Rules, place: Place, rng: random.Random) -> None:
         self.rules, self.place, self.rng = rules, place, rng
-        self.values = dict(fixed or {})
+        self.values: dict[Symbol, int] = {}
         for leader in rules.orders.items():
             self[leader]
 
@@ -93,30 +97,61 @@ class Sample:
         return result * self.place.inverse(self.place.value(value.den, point)) % self.place.prime
 
 
-def with_sample(rules: Rules, rng: random.Random, work: Callable[[Sample], T]) -> T:
-    """Run ``work`` on a random solution, with new primes and points until one is generic."""
+def with_sample(rules: Rules, rng: random.Random, task: Callable[[Sample], T]) -> T:
+    """Run ``task`` on a random solution, with new primes and points until one is generic."""
     for _ in range(_ATTEMPTS):
         try:
-            return work(Sample(rules, modular.random_place(rng, rules.field), rng))
+            return task(Sample(rules, modular.random_place(rng, rules.field), rng))
         except UnluckyError:
             continue
     raise ArithmeticError("no generic solution was found modulo any of the primes tried")
 
 
-def factors_in_ideal(value: JetFraction, rules: Rules, rng: random.Random) -> list[JetFraction]:
-    """Return the irreducible factors that may lie in the prime ideal, which holds ``value``.
+class Selector:
+    """Picks, among polynomials whose product is in a prime ideal, those that are in it."""
 
-    The others certainly do not, so a single factor certainly does.
-    """
-    candidates = [factor for factor, _ in factors.factors(value)]
-    for _ in range(3):
-        if len(candidates) <= 1:
-            break
-        found = candidates
+    def __init__(self, rules: Rules, seed: int = 0) -> None:
+        self.rules, self.rng = rules, random.Random(seed)
+        self.certain = True  # whether every choice so far was the only one left
+        self._samples: dict[int, Sample] = {}
 
-        def vanishing(sample: Sample, found: Sequence[JetFraction] = found) -> list[JetFraction]:
-            shorter = [factor for factor in found[:-1] if not sample.value(factor)]
-            return shorter if shorter and sample.value(found[-1]) else [*shorter, found[-1]]
+    def vanishes(self, value: JetFraction, index: int = 0) -> bool:
+        """Tell whether ``value`` is zero on the random solution with the given number."""
 
-        candidates = with_sample(rules, rng, vanishing)
-    return candidates
+        def test(sample: Sample) -> bool:
+            self._samples[index] = sample
+            return not sample.value(value)
+
+        if index in self._samples:
+            with contextlib.suppress(UnluckyError):
+                return test(self._samples[index])
+        return with_sample(self.rules, self.rng, test)
+
+    def contains(self, value: JetFraction) -> bool:
+        """Tell whether ``value`` is in the ideal: "no" is certain, and "yes" rests on three samples."""
+        return all(self.vanishes(value, index) for index in range(_SAMPLES))
+
+    def vanishing(self, candidates: Sequence[JetFraction]) -> list[JetFraction]:
+        """Drop the candidates that are certainly outside the ideal, and sort the rest by length."""
+        *shorter, longest = sorted(candidates, key=len)
+        found = [value for value in shorter if self.contains(value)]
+        if not found or self.contains(longest):
+            found.append(longest)
+        self.certain &= len(found) == 1
+        return found
+
+    def _is_irreducible(self, value: JetFraction, leader: Symbol) -> bool:
+        """Prove a primitive polynomial irreducible on a line, which is far cheaper than factoring."""
+        point = {s: number(self.rng.randrange(2, 200)) for s in value.symbols() if s != leader}
+        found = factors.factors(value.substitute(point))
+        return [factor.degree(leader) for factor, _ in found] == [value.degree(leader)]
+
+    def __call__(self, parts: Sequence[JetFraction], leader: Symbol) -> JetFraction:
+        """Return an irreducible factor in the ideal; none without ``leader`` may be in it."""
+        value = self.vanishing([part for part in parts if part.degree(leader) > 0])[0]
+        common = factors.gcd(value.coefficients(leader))
+        value = value if common.is_number() else factors.exact_quotient(value, common)
+        if value.degree(leader) > 1 and not self._is_irreducible(value, leader):
+            work.progress(f"factoring {len(value):,} terms")
+            value = self.vanishing([factor for factor, _ in factors.factors(value)])[0]
+        return value / factors.rational_content([value])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable, Sequence
 
-from sage_diffres.elimination.sampling import Rules
+from sage_diffres.elimination.sampling import Rules, Sample
+from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.problem import Problem
+from sage_diffres.kernel.modular import UnluckyError, random_place
 
 _MOST_ASSIGNMENTS = 2_000
 
@@ -61,3 +64,30 @@ def polynomial_rules(problem: Problem) -> Rules | None:
     if found is None:
         return None
     return Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
+
+
+def rational_rules(problem: Problem) -> Rules | None:
+    """Return rules if the inequations keep the leaders' coefficients from vanishing.
+
+    Parameters are generic. ``None`` is also the answer if an inequation may fail on every solution.
+    """
+    scalars = problem.tower.scalars
+
+    def is_nonzero(coefficient: JetFraction) -> bool:
+        for inequation in problem.inequations:
+            while not (common := factors.gcd([coefficient, inequation])).is_number():
+                coefficient = factors.exact_quotient(coefficient, common)
+        return coefficient.names() <= scalars
+
+    found = leaders(problem, is_nonzero)
+    if found is None:
+        return None
+    rules, rng = (
+        Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field),
+        random.Random(0),
+    )
+    try:
+        sample = Sample(rules, random_place(rng, rules.field), rng)
+        return rules if all(map(sample.value, problem.inequations)) else None
+    except UnluckyError:
+        return None

@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 
-from sage_diffres.jets.fraction import ONE, JetFraction, align, number
+from sage_diffres.jets.fraction import ONE, JetFraction, align, gather, number
 from sage_diffres.kernel import polynomials as kernel
+from sage_diffres.kernel import work
 
 
 def gcd(values: Iterable[JetFraction]) -> JetFraction:
     """Return the monic greatest common divisor of the numerators."""
     aligned = align(values)
     return JetFraction(aligned[0].frame, kernel.gcd_of(value.num for value in aligned))
+
+
+def exact_quotient(value: JetFraction, factor: JetFraction) -> JetFraction:
+    """Divide the numerator by one of its factors."""
+    value, factor = gather([value, factor])
+    work.checkpoint(len(value) * len(factor))
+    return JetFraction(value.frame, value.num / factor.num)
 
 
 def common_denominator(values: Iterable[JetFraction]) -> JetFraction:
@@ -58,6 +66,11 @@ def is_negative(value: JetFraction, names: Sequence[str]) -> bool:
     return bool(first < 0 and not any(others))
 
 
+def signed(value: JetFraction, names: Sequence[str]) -> JetFraction:
+    """Return ``value`` or its negative, whichever does not print with a minus sign first."""
+    return -value if value and is_negative(value, names) else value
+
+
 def normalized(value: JetFraction, names: Sequence[str]) -> JetFraction:
     """Scale the numerator to coprime integer coefficients, the first one positive."""
     if not value:
@@ -80,11 +93,12 @@ def primitive_part(
 ) -> JetFraction:
     """Remove the factors that involve only ``scalars``, and scale as ``normalized`` does."""
     common = content(value, scalars) if value else ONE
-    return normalized(value if common.is_number() else value.numerator() / common, names)
+    return normalized(value if common.is_number() else exact_quotient(value, common), names)
 
 
 def factors(value: JetFraction) -> list[tuple[JetFraction, int]]:
     """Return the irreducible factors of the numerator, shortest first, with multiplicities."""
     value = value.numerator().trimmed()
+    work.checkpoint(10 * kernel.effort(value.num))
     found = [(JetFraction(value.frame, poly), int(power)) for poly, power in value.num.factor()[1]]
     return sorted(found, key=lambda pair: len(pair[0]))

@@ -15,7 +15,9 @@ from typing import Any, TypeAlias
 from sage.all import QQ
 
 from sage_diffres.kernel import polynomials as kernel
+from sage_diffres.kernel import products
 from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
+from sage_diffres.kernel.products import multiply
 
 Symbol: TypeAlias = tuple[str, int]
 Monomial: TypeAlias = tuple[tuple[Symbol, int], ...]
@@ -76,7 +78,7 @@ class JetFraction:
         if den.is_zero():
             raise ZeroDivisionError("division by zero")
         if not den.is_constant():
-            common = num.gcd(den)
+            common = kernel.gcd(num, den)
             if not common.is_one():
                 num, den = num / common, den / common
         lead = den.leading_coefficient()
@@ -106,10 +108,11 @@ class JetFraction:
     def __add__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
         if a.den.is_one() and b.den.is_one():
-            return JetFraction(a.frame, a.num + b.num)
-        common = a.den.gcd(b.den)
+            return JetFraction(a.frame, products.add(a.num, b.num))
+        common = kernel.gcd(a.den, b.den)
         left, right = b.den / common, a.den / common
-        return JetFraction.reduced(a.frame, a.num * left + b.num * right, a.den * left)
+        num = multiply(a.num, left) + multiply(b.num, right)
+        return JetFraction.reduced(a.frame, num, multiply(a.den, left))
 
     def __neg__(self) -> JetFraction:
         return JetFraction(self.frame, -self.num, self.den)
@@ -120,17 +123,19 @@ class JetFraction:
     def __mul__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
         if a.den.is_one() and b.den.is_one():
-            return JetFraction(a.frame, a.num * b.num)
-        return JetFraction.reduced(a.frame, a.num * b.num, a.den * b.den)
+            return JetFraction(a.frame, multiply(a.num, b.num))
+        return JetFraction.reduced(a.frame, multiply(a.num, b.num), multiply(a.den, b.den))
 
     def __truediv__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
-        return JetFraction.reduced(a.frame, a.num * b.den, a.den * b.num)
+        return JetFraction.reduced(a.frame, multiply(a.num, b.den), multiply(a.den, b.num))
 
     def __pow__(self, exponent: int) -> JetFraction:
         if exponent < 0:
             return JetFraction.reduced(self.frame, self.den, self.num) ** -exponent
-        return JetFraction(self.frame, self.num**exponent, self.den**exponent)
+        return JetFraction(
+            self.frame, products.power(self.num, exponent), products.power(self.den, exponent)
+        )
 
     def __bool__(self) -> bool:
         return not self.num.is_zero()

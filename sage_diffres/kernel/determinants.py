@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 
+from sage_diffres.kernel import work
 from sage_diffres.kernel.evaluation import degree_bounds, interpolated_minors
 from sage_diffres.kernel.expansion import Expansion, Rows, permutation_sign
 from sage_diffres.kernel.polynomials import Poly, context_of
+from sage_diffres.kernel.products import multiply
 
 _SMALL = 6  # up to this size, expansion wins in any number of variables
 _FEW_VARIABLES = 3
@@ -30,11 +32,15 @@ def fraction_free_minors(rows: Rows) -> list[Poly]:
         _, i, j = min(choices)
         if i != k:
             lines[i], lines[k], sign = lines[k], lines[i], -sign
+        work.progress(f"fraction-free elimination, column {k + 1} of {width}")
         free.remove(j)
         pivots.append(j)
         pivot = lines[k][j]
         for line in lines[k + 1 :] + (lines[:k] if height > width else []):
             for column in free:
+                work.checkpoint(
+                    len(line[column]) * len(pivot) + len(line[j]) * len(lines[k][column])
+                )
                 line[column] = (line[column] * pivot - line[j] * lines[k][column]) / previous
         previous = pivot
     if height == width:
@@ -98,7 +104,7 @@ def determinant(matrix: Rows) -> Poly:
                     if len(value):
                         row[k] = row[k] - entry * value / pivot
     (result,) = _minors(rows)
-    return result if factor.is_one() else result * factor
+    return result if factor.is_one() else multiply(result, factor)
 
 
 def cofactors(matrix: Rows) -> list[Poly]:

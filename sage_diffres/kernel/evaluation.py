@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq_mat, fmpz_mat, fmpz_poly
 
-from sage_diffres.kernel import pencils
+from sage_diffres.kernel import pencils, work
 from sage_diffres.kernel.expansion import Rows
 from sage_diffres.kernel.polynomials import Poly, context_of
 
@@ -69,6 +69,7 @@ def _from_points(layers: dict[int, Any], bound: int) -> list[Any]:
     start = -(bound // 2)
     values = []
     for point in range(start, start + bound + 1):
+        work.checkpoint()
         matrix = sum((layer * point**power for power, layer in layers.items() if power), layers[0])
         values.append(_integer_minors(matrix))
     return [_interpolate(line, start, fmpz_poly([0, 1])) for line in zip(*values)]
@@ -86,6 +87,9 @@ def _one_variable(rows: Rows, index: int, bound: int) -> list[Poly]:
                 layers[power][i, j] = value
     scale = math.lcm(*(int(layer.numer_denom()[1]) for layer in layers.values()))
     layers = {power: (layer * scale).numer_denom()[0] for power, layer in layers.items()}
+    bits = max(abs(x) for layer in layers.values() for x in layer.entries()).bit_length()
+    work.progress(f"minors of size {width} and degree {bound}, by evaluation")
+    work.checkpoint(width**3 * (width * (bits + 8 + bound) // 60 + 1) // 50)
     large = height == width > _PENCIL_SIZE and bound > _PENCIL_SIZE
     pencil = pencils.determinant(layers) if large else None
     lines = [pencil] if pencil is not None else _from_points(layers, bound)

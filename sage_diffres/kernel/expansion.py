@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sage_diffres.kernel import work
 from sage_diffres.kernel.polynomials import Poly, context_of
+from sage_diffres.kernel.products import add, multiply
 
 Rows = Sequence[Sequence[Poly]]
 
@@ -60,17 +62,20 @@ class Expansion:
         """Return the determinant, or the minor without each row, in a list."""
         ring = context_of(self.rows[0][0])
         minors = {0: ring.one * permutation_sign(self.order)}
-        for column, used, level in zip(self.order, self.used, self.levels[1:]):
+        for k, (column, used, level) in enumerate(zip(self.order, self.used, self.levels[1:]), 1):
+            if sum(map(len, minors.values())) > 1000:
+                work.progress(f"minor expansion, column {k} of {len(self.order)}")
             grown: dict[int, Poly] = {}
             while minors:
+                work.checkpoint()
                 subset, minor = minors.popitem()
                 for i in used:
                     target = subset | 1 << i
                     if target == subset or target not in level or minor.is_zero():
                         continue
                     entry = self.rows[i][column]
-                    term = minor * (-entry if (subset >> i).bit_count() % 2 else entry)
-                    grown[target] = grown[target] + term if target in grown else term
+                    term = multiply(minor, -entry if (subset >> i).bit_count() % 2 else entry)
+                    grown[target] = add(grown[target], term) if target in grown else term
             minors = grown
         everything = (1 << len(self.rows)) - 1
         if len(self.rows) == len(self.order):

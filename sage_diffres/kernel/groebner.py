@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 from sage.all import GF, PolynomialRing, TermOrder
 
-from sage_diffres.kernel import modular
+from sage_diffres.kernel import modular, work
 from sage_diffres.kernel.polynomials import Poly, collect, context_of, terms
 
 
 def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
     """Tell whether there is a common zero for random values of the other variables."""
+    work.progress("a Gröbner basis")
+    work.checkpoint(work.LONG)
     ring, rng = context_of(polys[0]), random.Random(0)
     for _ in range(3):
         place = modular.random_place(rng, ring.field, 29)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from flint import fmpz_mat
@@ -39,3 +40,10 @@ def independent_vectors(vectors: Rows) -> list[int]:
     """Return the indices of the vectors that do not depend on earlier ones."""
     echelon, _, rank = fmpz_mat(vectors).transpose().rref()
     return [next(j for j, entry in enumerate(row) if entry) for row in echelon.tolist()[:rank]]
+
+
+def left_kernel(rows: Rows) -> list[list[int]]:
+    """Return a basis over the rationals of the relations among the rows, each primitive."""
+    basis, count = fmpz_mat(rows).transpose().nullspace()
+    relations = _lists(basis.transpose())[:count]
+    return [[x // math.gcd(*relation) for x in relation] for relation in relations]

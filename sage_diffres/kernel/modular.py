@@ -11,6 +11,7 @@ from sage.all import QQ
 
 from flint import fmpq, fmpz, nmod_mat, nmod_poly
 
+from sage_diffres.kernel import work
 from sage_diffres.kernel.polynomials import Poly
 
 
@@ -55,6 +56,7 @@ class Place:
 
     def value(self, poly: Poly, point: Sequence[int]) -> int:
         """Evaluate a polynomial."""
+        work.checkpoint(10 * len(poly))
         return self.scalar(poly(*point)) if len(poly) else 0
 
 
@@ -73,6 +75,7 @@ def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
     """Return the indices of the rows that do not depend on earlier ones."""
     if not rows or not len(rows[0]):
         return []
+    work.checkpoint(len(rows) * len(rows[0]) ** 2 // 100)
     echelon, rank = nmod_mat(list(rows), prime).transpose().rref()
     pivots = []
     column = 0

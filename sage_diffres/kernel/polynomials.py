@@ -15,6 +15,7 @@ from sage.all import QQ, PolynomialRing
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
 
+from sage_diffres.kernel import work
 from sage_diffres.kernel.sage_polynomials import SagePolynomial
 
 Poly: TypeAlias = Any
@@ -159,6 +160,12 @@ def collect(poly: Poly, indices: Sequence[int]) -> dict[Exponents, Poly]:
     return parts
 
 
+def gcd(a: Poly, b: Poly) -> Poly:
+    """Return the monic greatest common divisor."""
+    work.checkpoint(effort(a, b) if len(a) > 1 and len(b) > 1 else 0)
+    return a.gcd(b)
+
+
 def gcd_of(polys: Iterable[Poly]) -> Poly:
     """Return the monic greatest common divisor of one or more polynomials."""
     first, *others = sorted(polys, key=len)
@@ -166,7 +173,7 @@ def gcd_of(polys: Iterable[Poly]) -> Poly:
     for poly in others:
         if common.is_one():
             break
-        common = common.gcd(poly)
+        common = gcd(common, poly)
     return common
 
 
@@ -202,6 +209,7 @@ def compose(poly: Poly, images: Sequence[tuple[int, Poly, Poly]]) -> tuple[Poly,
         parts = coefficients_in(part, index)
         result, power = ring.zero, den ** (degrees[k] + 1 - len(parts))
         for coefficient in reversed(parts):
+            work.checkpoint(len(result) * len(num) + len(coefficient) * len(power))
             result = result * num + horner(coefficient, k + 1) * power
             power = power * den
         return result
@@ -212,14 +220,21 @@ def compose(poly: Poly, images: Sequence[tuple[int, Poly, Poly]]) -> tuple[Poly,
     return horner(poly, 0), denominator
 
 
-def pack(poly: Poly) -> Any:
-    """Return picklable data from which ``unpack`` rebuilds ``poly``."""
-    return terms(poly) if isinstance(poly, SagePolynomial) else poly.str()
+def pack(poly: Poly) -> list[Any]:
+    """Return picklable pieces, each quick to read, from which ``unpack`` rebuilds ``poly``."""
+    if len(poly) > 200_000:
+        return [piece for part in split(poly) for piece in pack(part)]
+    return [terms(poly) if isinstance(poly, SagePolynomial) else poly.str()]
 
 
-def unpack(data: Any, ring: Context) -> Poly:
+def unpack(pieces: Sequence[Any], ring: Context) -> Poly:
     """Undo ``pack``."""
-    return fmpq_mpoly(data, ring.ring) if isinstance(data, str) else ring.from_terms(dict(data))
+    return total(
+        [
+            fmpq_mpoly(piece, ring.ring) if isinstance(piece, str) else ring.from_terms(dict(piece))
+            for piece in pieces
+        ]
+    )
 
 
 def content_in(poly: Poly, indices: Sequence[int]) -> Poly:
@@ -231,8 +246,31 @@ def content_in(poly: Poly, indices: Sequence[int]) -> Poly:
 
 
 def height(poly: Poly) -> int:
-    """Return about how many bits the largest coefficient takes."""
+    """Return about how many bits a large coefficient takes, from a sample of them."""
     if isinstance(poly, SagePolynomial):
         parts = (part for value in poly.coeffs() for part in value.list())
         return max((int(part.height().nbits()) for part in parts), default=0)
-    return max((int(value.height_bits()) for value in poly.coeffs()), default=0)
+    sample = (poly.coefficient(i) for i in range(0, len(poly), len(poly) // 32 + 1))
+    return max((int(value.height_bits()) for value in sample), default=0)
+
+
+def effort(*polys: Poly) -> int:
+    """Estimate, on the scale of ``work.LONG``, what a gcd or a factorisation may cost."""
+    return sum(len(poly) * (int(poly.total_degree()) + 1) ** 2 for poly in polys if len(poly) > 1)
+
+
+def split(poly: Poly) -> tuple[Poly, Poly]:
+    """Write a polynomial with several terms as the sum of a higher and a lower part."""
+    if isinstance(poly, SagePolynomial):
+        every, ring = terms(poly), context_of(poly)
+        return ring.from_terms(dict(every[: len(every) // 2])), ring.from_terms(
+            dict(every[len(every) // 2 :])
+        )
+    first, middle = poly.monomial(0), poly.monomial(len(poly) // 2)
+    index = next(i for i, (a, b) in enumerate(zip(first, middle)) if a != b)
+    # The terms down to the middle agree before this variable, and it tells some of them apart.
+    divisor = poly.context().term(
+        1, (*first[:index], middle[index] + 1, *[0] * (len(first) - index - 1))
+    )
+    high, low = divmod(poly, divisor)
+    return high * divisor, low

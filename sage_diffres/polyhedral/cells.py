@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sage_diffres.kernel import integer_matrices
+from sage_diffres.kernel import integer_matrices, work
 from sage_diffres.kernel.modular import UnluckyError
 
 Point = tuple[int, ...]
@@ -56,6 +56,7 @@ def walk(heights: Sequence[dict[Point, int]]) -> Iterator[Cell]:
     matrix = [list(row) for row in zip(*columns)]
 
     def tableau(basis: Sequence[int]) -> tuple[list[list[int]], int, list[int]]:
+        work.checkpoint()
         table, scale = integer_matrices.solve([[row[q] for q in basis] for row in matrix], matrix)
         reduced = [
             scale * height - sum(cost[q] * entry for q, entry in zip(basis, column) if entry)

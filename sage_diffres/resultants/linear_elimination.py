@@ -45,19 +45,6 @@ def generators(
     return [row.scaled(problem.primitive(row.value) / row.value) for row in rows]
 
 
-def eliminant(basis: Sequence[Combination], problem: Problem) -> JetFraction:
-    found = generators(basis, problem)
-    if not found:
-        raise ValueError("no eliminant: the elimination ideal is zero; see eliminate()")
-    if found[0].value == 1:
-        raise ValueError("no eliminant: the elimination ideal is the unit ideal; see eliminate()")
-    if len(found) > 1:
-        raise ValueError(
-            f"no eliminant: the elimination ideal has codimension {len(found)}; see eliminate()"
-        )
-    return found[0].value
-
-
 def certificate(
     basis: Sequence[Combination], target: JetFraction, problem: Problem
 ) -> Sequence[Operator]:

@@ -6,7 +6,6 @@ solution. A factor is removed only when the ideal is prime and the factor is pro
 
 from __future__ import annotations
 
-import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -27,19 +26,19 @@ from sage_diffres.resultants import (
 _NUMERIC_SIZE = 300  # past this, a Gröbner basis settles a system of numbers faster
 
 
-def _is_generic(pair: first_order.Pair, problem: Problem) -> bool:
-    """Tell whether all coefficients up to the two degrees are distinct indeterminates.
+def generic_first_order(problem: Problem) -> first_order.Pair | None:
+    """Return two first-order equations whose coefficients are all distinct indeterminates.
 
     Roots at infinity and roots at which both separants vanish then have codimension two, and
     the roots are simple, so the sparse resultant is irreducible.
     """
+    if problem.inequations or not first_order.applies(problem):
+        return None
+    pair = first_order.pair(problem)
     values = [c for poly in pair.prolongation.polynomials[2:] for c in poly.values()]
-    names = {
-        c.symbols()[0][0] for c in values if len(c.symbols()) == 1 and c == variable(c.symbols()[0])
-    }
-    return len(names.intersection(problem.kept)) == sum(
-        (d + 1) * (d + 2) // 2 for d in pair.degrees
-    )
+    names = {s[0] for c in values for s in c.symbols()[:1] if not s[1] and c == variable(s)}
+    wanted = sum((d + 1) * (d + 2) // 2 for d in pair.degrees)
+    return pair if len(names.intersection(problem.kept)) == wanted else None
 
 
 def _substituted(values: Sequence[JetFraction], unknowns: Sequence[str]) -> list[JetFraction]:
@@ -98,23 +97,29 @@ def _riccati(problem: Problem) -> Problem:
     return replace(problem, equations=tuple(f.substitute(images) for f in problem.equations))
 
 
-def factor_in_ideal(value: JetFraction, problem: Problem, rules: sampling.Rules) -> JetFraction:
+def factor_in_ideal(
+    value: JetFraction, problem: Problem, selector: sampling.Selector
+) -> JetFraction:
     """Return the product of the factors of ``value`` that are not proved to be extraneous."""
-    found = sampling.factors_in_ideal(value, rules, random.Random(0))
+    found = selector.vanishing([factor for factor, _ in factors.factors(value)])
     return factors.normalized(product(found), problem.tower.names)
 
 
 def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
+    if generic := generic_first_order(problem):
+        return generic.resultant(max_size)
     value = ZERO
     if first_order.applies(problem) and all(f.order(problem.unknowns) for f in problem.equations):
         pair = first_order.pair(problem)
-        if _is_generic(pair, problem):
-            return pair.resultant(max_size)
         if all(map(_has_corners, pair.prolongation.polynomials[2:], pair.degrees)):
             value = pair.resultant(max_size)
     value = value or _algebraic(problem, max_size)
     rules = solved.polynomial_rules(problem)
-    return factor_in_ideal(value, problem, rules) if value and rules else value
+    return (
+        factor_in_ideal(value, problem, sampling.Selector(rules))
+        if rules and value.symbols()
+        else value
+    )
 
 
 def _has_corners(polynomial: koszul.Polynomial, degree: int) -> bool:

@@ -1,0 +1,79 @@
+"""Independent tasks on all cores, or on the caller's executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import itertools
+import multiprocessing
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from sage_diffres.kernel import processes, work
+
+_MOST_CORES = 8
+
+
+def cores() -> int:
+    """Return how many cores to use."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, _MOST_CORES)
+
+
+def _ordered(
+    executor: Any,
+    width: int,
+    started: set[Any],
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+) -> Iterator[Any]:
+    """Like ``map`` on endless items, keeping ``width`` of them under way."""
+    pending: deque[Any] = deque()
+    items = iter(items)
+    while True:
+        pending.extend(
+            executor.submit(function, x) for x in itertools.islice(items, width - len(pending))
+        )
+        started.update(pending)
+        if not pending:
+            return
+        future = pending.popleft()
+        while not concurrent.futures.wait([future], timeout=0.05).done:
+            work.checkpoint()
+        started.remove(future)
+        try:
+            yield future.result()
+        except concurrent.futures.BrokenExecutor as error:
+            raise MemoryError(f"a parallel task ran out of memory, or crashed: {error}") from None
+
+
+@contextmanager
+def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Give a function like ``map``. Without an executor, small work stays in this process."""
+    own = None
+    if executor is None and worthwhile and cores() > 1:
+        work.checkpoint(work.LONG)
+        if work.in_worker():  # ending the worker then ends its pool
+            context = multiprocessing.get_context("fork")
+            executor = own = concurrent.futures.ProcessPoolExecutor(
+                cores(), context, processes.die_with_parent
+            )
+    if executor is None:
+        yield map
+        return
+    started: set[Any] = set()
+    try:
+        yield partial(_ordered, executor, getattr(executor, "_max_workers", _MOST_CORES), started)
+    finally:
+        for future in started:
+            future.cancel()
+        if own:
+            children = list(own._processes.values())
+            own.shutdown(wait=False, cancel_futures=True)
+            for child in children:
+                child.kill()
+            for child in children:
+                child.join()

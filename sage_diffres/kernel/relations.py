@@ -1,0 +1,268 @@
+"""A linear relation among functions on a variety, with polynomial coefficients, from samples.
+
+The coefficients depend on the slice variables. With those fixed, the relation is a kernel vector
+modulo a prime. It is interpolated in one slice variable after another, and lifted from as many
+primes as it takes.
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+from sage.all import ZZ
+
+import numpy as np
+from flint import nmod_mat, nmod_poly
+
+from sage_diffres.kernel import clouds, modular, parallel, work
+from sage_diffres.kernel.clouds import Array, Program
+from sage_diffres.kernel.modular import UnluckyError
+
+Key = tuple[int, ...]  # a column, then an exponent for each slice variable
+Image = dict[Key, int]
+_SPARE = 3
+_MOST_FAILURES = 500
+
+
+class Space(Protocol):
+    """Some functions of the first variables of a program."""
+
+    size: int
+
+    def evaluate(self, points: Array, columns: Sequence[int], prime: int) -> Array:
+        """Return the chosen functions' values, a row for each column of ``points``."""
+
+
+def _first_relation(matrix: Array, prime: int) -> list[int] | None:
+    """Return the relation of the first column that depends on earlier ones, ending in 1."""
+    height, width = matrix.shape
+    work.checkpoint(height * width * width // 100)
+    echelon, rank = nmod_mat(height, width, matrix.ravel().tolist(), prime).rref()
+    if rank == width:
+        return None
+    last = next((k for k in range(rank) if not echelon[k, k]), rank)
+    return [int(-echelon[k, last]) for k in range(last)] + [1]
+
+
+class _Newton:
+    """Interpolates a vector in one variable; a component is known once a value confirms it."""
+
+    def __init__(self, size: int, prime: int) -> None:
+        self.prime, self.nodes = prime, list[int]()
+        self.values: list[Array] = []
+        self.differences: list[Array] = []
+        self.known = np.zeros(size, dtype=bool)
+
+    def predict(self, node: int) -> Array:
+        result = np.zeros(len(self.known), dtype=np.int64)
+        for old, difference in zip(reversed(self.nodes), reversed(self.differences)):
+            result = (
+                clouds.multiply(result, (node - old) % self.prime, self.prime) + difference
+            ) % self.prime
+        return result
+
+    def add(self, node: int, values: Array) -> None:
+        scale = 1
+        for old in self.nodes:
+            scale = scale * (node - old) % self.prime
+        error = (values - self.predict(node)) % self.prime
+        self.differences.append(
+            clouds.multiply(error, modular.Place(self.prime).inverse(scale), self.prime)
+        )
+        self.known = (error == 0) & bool(self.nodes)
+        self.nodes.append(node)
+        self.values.append(values)
+
+    def coefficients(self) -> Array:
+        """Return a row for each power of the variable."""
+        rows = np.zeros((len(self.nodes), len(self.known)), dtype=np.int64)
+        for node, difference in zip(reversed(self.nodes), reversed(self.differences)):
+            rows = (np.roll(rows, 1, axis=0) - clouds.multiply(rows, node, self.prime)) % self.prime
+            rows[0] = (rows[0] + difference) % self.prime
+        return rows
+
+    def cleared(self, weights: Array) -> _Newton | None:
+        """Return this times its common denominator, once a random combination shows that."""
+        prime, x = self.prime, nmod_poly([0, 1], self.prime)
+        mixed = clouds.row_sums(clouds.multiply(np.array(self.differences), weights, prime), prime)
+        before, now = x**0, x * 0
+        for node, difference in zip(reversed(self.nodes), reversed(mixed.tolist())):
+            before, now = before * (x - node), now * (x - node) + difference
+        old, denominator = x * 0, x**0
+        while now.degree() >= 0 and before.degree() - now.degree() < 2:
+            quotient, rest = divmod(before, now)
+            before, now, old, denominator = now, rest, denominator, old - quotient * denominator
+        if now.degree() < 0:
+            return None
+        result = _Newton(len(self.known), prime)
+        for node, values in zip(self.nodes, self.values):
+            result.add(node, clouds.multiply(values, int(denominator(node)), prime))
+        return result if result.known.all() else None
+
+
+@dataclass(frozen=True)
+class Task:
+    """The relation among some ``columns`` of a space; the last of them must take part."""
+
+    program: Program
+    space: Space
+    slices: Sequence[int]
+    columns: Sequence[int]
+
+    def relation(
+        self, prime: int, fixed: Mapping[int, int], rng: Any, known: Mapping[int, int] | None = None
+    ) -> list[int] | None:
+        """Return the first relation on one slice, given some of its entries by position."""
+        if not known:
+            points = self.program.sample(len(self.columns) + _SPARE, prime, fixed, rng)
+            return _first_relation(self.space.evaluate(points, self.columns, prime), prime)
+        others = [k for k in range(len(self.columns)) if k not in known]
+        points = self.program.sample(len(others) + _SPARE, prime, fixed, rng)
+        values = self.space.evaluate(points, self.columns, prime)
+        weighted = clouds.multiply(values[:, list(known)], np.array(list(known.values())), prime)
+        found = _first_relation(
+            np.column_stack([values[:, others], clouds.row_sums(weighted, prime)]), prime
+        )
+        if found is None or len(found) <= len(others):
+            return None
+        entries = {**known, **dict(zip(others, found))}
+        return [entries[k] for k in range(len(self.columns))]
+
+    def _slice(
+        self, prime: int, fixed: Mapping[int, int], rng: Any, known: Mapping[int, int]
+    ) -> Image:
+        found = self.relation(prime, fixed, rng, known)
+        if found is None or len(found) < len(self.columns) or not all(found):
+            raise UnluckyError("a slice is special")
+        return {(column,): value for column, value in zip(self.columns, found)}
+
+    def image(
+        self, prime: int, fixed: Mapping[int, int], mapper: Callable[..., Iterator[Any]] = map
+    ) -> Image:
+        """Return the relation, as polynomials in the slice variables that are not yet fixed.
+
+        It is scaled so that its last key, which changes least, has the value 1.
+        """
+        rng = np.random.default_rng([prime, *fixed.values()])
+        free = [variable for variable in self.slices if variable not in fixed]
+        if not free:
+            return self._slice(prime, fixed, rng, {})
+        variable, keys = free[-1], None
+        newton: _Newton | None = None
+        nodes = ({**fixed, variable: int(rng.integers(prime))} for _ in itertools.count())
+
+        def shrinking(point: Mapping[int, int]) -> tuple[Mapping[int, int], Image | None]:
+            known: dict[int, int] = {}
+            if newton:
+                values = newton.predict(point[variable])
+                known = {int(k): int(values[k]) for k in np.flatnonzero(newton.known)}
+            return _attempt(lambda: self._slice(prime, point, rng, known), point)
+
+        images = (
+            map(shrinking, nodes) if len(free) == 1 else mapper(partial(_inner, self, prime), nodes)
+        )
+        failures = 0
+        for point, image in images:
+            if image is None or (keys is not None and list(image) != keys):
+                if (failures := failures + 1) > 20 + 5 * (len(newton.nodes) if newton else 0):
+                    raise UnluckyError("the prime is special")
+                continue
+            keys, newton = list(image), newton or _Newton(len(image), prime)
+            newton.add(point[variable], np.array(list(image.values())))
+            done = (
+                newton
+                if newton.known.all()
+                else newton.cleared(rng.integers(prime, size=len(keys)))
+            )
+            if done:
+                break
+        assert done and keys
+        table = done.coefficients().T
+        found = {(*keys[i], int(k)): int(table[i, k]) for i, k in zip(*np.nonzero(table))}
+        scale = pow(found[max(found)], -1, prime)
+        return {key: value * scale % prime for key, value in found.items()}
+
+
+def _attempt(compute: Callable[[], Image], label: Any) -> tuple[Any, Image | None]:
+    try:
+        return label, compute()
+    except UnluckyError:
+        return label, None
+
+
+def _inner(task: Task, prime: int, fixed: Mapping[int, int]) -> tuple[Any, Image | None]:
+    return _attempt(lambda: task.image(prime, fixed), fixed)
+
+
+def _whole(
+    task: Task, prime: int, mapper: Callable[..., Iterator[Any]] = map
+) -> tuple[int, Image | None]:
+    return _attempt(lambda: task.image(prime, {}, mapper), prime)
+
+
+def support(
+    program: Program, space: Space, slices: Sequence[int], rng: random.Random
+) -> Task | None:
+    """Return the task for the first relation in the space; ``None`` proves that there is none."""
+    task = Task(program, space, slices, range(space.size))
+    for _ in range(_MOST_FAILURES):
+        prime = modular.random_prime(rng, clouds.PRIME_BITS)
+        fixed = {variable: rng.randrange(prime) for variable in slices}
+        try:
+            found = task.relation(prime, fixed, np.random.default_rng(prime))
+        except UnluckyError:
+            continue
+        return (
+            None if found is None else replace(task, columns=[k for k, v in enumerate(found) if v])
+        )
+    raise ArithmeticError("no random solutions were found; the equations' degrees may be too high")
+
+
+def _lifted(residues: Sequence[int], modulus: int) -> list[int] | None:
+    """Return an integer vector proportional to the residues, if the modulus is large enough."""
+    scale, margin = 1, modulus >> 20
+    for residue in reversed(residues):
+        if abs(modular.symmetric(residue * scale % modulus, modulus)) > margin:
+            try:
+                ratio = ZZ(residue * scale).rational_reconstruction(ZZ(modulus))
+            except ArithmeticError:
+                return None
+            scale *= int(ratio.denominator())
+            if scale > margin or abs(ratio.numerator()) * ratio.denominator() > margin:
+                return None
+    return [modular.symmetric(residue * scale % modulus, modulus) for residue in residues]
+
+
+def lifts(task: Task, rng: random.Random, executor: Any = None) -> Iterator[Image]:
+    """Yield candidates for the relation over the integers, from more and more primes."""
+    primes = (modular.random_prime(rng, clouds.PRIME_BITS) for _ in itertools.count())
+    keys: list[Key] = []
+    residues: list[int] = []
+    modulus, failures = 1, 0
+    size = len(task.columns) ** 2 * 10 ** len(task.slices)
+    with parallel.mapper(executor, worthwhile=size > 300_000) as mapper:
+        by_points = len(task.slices) > 1
+        images = (
+            (_whole(task, p, mapper) for p in primes)
+            if by_points
+            else mapper(partial(_whole, task), primes)
+        )
+        for prime, image in images:
+            if image is None or len(image) < len(keys) or not modulus % prime:
+                if (failures := failures + 1) > _MOST_FAILURES:
+                    return
+                continue
+            if list(image) != keys:
+                keys, residues, modulus = list(image), [0] * len(image), 1
+            residues = modular.chinese_remainder(residues, modulus, list(image.values()), prime)
+            modulus *= prime
+            work.progress(
+                f"interpolation: {len(keys):,} terms known modulo {modulus.bit_length():,} bits"
+            )
+            if (found := _lifted(residues, modulus)) is not None:
+                yield dict(zip(keys, found))
