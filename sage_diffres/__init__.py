@@ -16,6 +16,7 @@ from sage_diffres.kernel.limits import TooLargeError
 from sage_diffres.kernel.work import EliminationTimeout
 from sage_diffres.labelled_matrix import LabelledMatrix
 from sage_diffres.mixed_subdivision import MixedCell, MixedSubdivision
+from sage_diffres.model import ODEModel
 from sage_diffres.operator_ring import DifferentialOperatorRing
 from sage_diffres.ordinary import macaulay_matrix, macaulay_resultant, sparse_resultant
 from sage_diffres.perturbed_system import Implicitization
@@ -39,6 +40,7 @@ __all__ = [
     "LabelledMatrix",
     "MixedCell",
     "MixedSubdivision",
+    "ODEModel",
     "ParseError",
     "Ranking",
     "Reduction",

@@ -8,7 +8,6 @@ from dataclasses import replace
 from sage_diffres.elimination import decomposition, linear, prime, solved
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.linear import Combination
-from sage_diffres.elimination.sampling import Selector
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.jets.problem import Problem
@@ -55,13 +54,7 @@ def _by_projection(problem: Problem, names: Sequence[str]) -> list[Chain] | None
             Chain(problem.tower, BlockOrder([names]), [factors.signed(value, problem.tower.names)])
         ]
     rules = solved.rational_rules(problem)
-    if rules is None:
-        return None
-    selector = Selector(rules)
-    chain = prime.characteristic_set(
-        problem, prime.projections(problem, rules, selector), names, selector
-    )
-    return None if chain is None else [chain]
+    return None if rules is None else [prime.eliminate(problem, rules, names, prime.Options())]
 
 
 def eliminate(problem: Problem, forms: LinearForms | None, names: Sequence[str]) -> list[Chain]:

@@ -9,7 +9,15 @@ import pytest
 import sage_diffres
 
 PACKAGE = Path(sage_diffres.__file__).parent
-LAYERS = {"kernel": 0, "jets": 1, "polyhedral": 2, "elimination": 2, "resultants": 3, "chow": 3}
+LAYERS = {
+    "kernel": 0,
+    "jets": 1,
+    "polyhedral": 2,
+    "elimination": 2,
+    "resultants": 3,
+    "chow": 3,
+    "models": 3,
+}
 
 
 @pytest.mark.parametrize("name", sage_diffres.__all__)

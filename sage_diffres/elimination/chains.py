@@ -105,6 +105,13 @@ class Chain:
                 return i, "separant"
         return None
 
+    def is_regular(self) -> bool:
+        """Tell whether no initial or separant is a zero divisor; a specialisation mostly shows it."""
+        special = self._specialized(random.Random(0))
+        return (special is not None and not self._irregular(special)) or not self._irregular(
+            self.values
+        )
+
     def check(self) -> None:
         """Raise unless this is a characteristic set of its saturation."""
         if pair := self.unreduced_pair():
@@ -112,10 +119,7 @@ class Chain:
                 f"the set is not autoreduced: {self._show(pair[0])} can be reduced "
                 f"by {self._show(pair[1])}"
             )
-        special = self._specialized(random.Random(0))
-        if special is not None and not self._irregular(special):
-            return
-        if found := self._irregular(self.values):
+        if not self.is_regular() and (found := self._irregular(self.values)):
             i, part = found
             culprit = (self.initials() if part == "initial" else self.separants())[i]
             power = math.prod(v.degree(s) for v, s in zip(self.values[: i + 1], self.leaders))

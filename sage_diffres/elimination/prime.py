@@ -2,72 +2,132 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, permutations
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from sage_diffres.elimination import components, projection, tangents
+from sage.all import QQ
+
+from sage_diffres.elimination import components, interpolation, projection, reduction, tangents
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.sampling import Rules, Selector
 from sage_diffres.jets import orders
-from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.kernel import work
+
+ALGORITHMS = ("projection", "interpolation")
+_MOST_SLICED_PARAMETERS = 1
 
 
-def order_bound(problem: Problem) -> int:
-    """Return Ritt's bound on the order of the ideal."""
-    names = [*problem.unknowns, *problem.kept]
-    return orders.ritt_number(orders.order_matrix(problem.equations, names))
+@dataclass(frozen=True)
+class Options:
+    """How to run the engines."""
+
+    algorithm: str | None = None
+    proof: bool = False
+    seed: int = 0
+    max_size: int | None = None
+    executor: Any = None
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in (None, *ALGORITHMS):
+            raise ValueError(
+                f"the algorithm must be one of {', '.join(ALGORITHMS)}, not {self.algorithm!r}"
+            )
 
 
-def codimension(problem: Problem, rules: Rules) -> int:
-    """Return the number of polynomials in a characteristic set of the elimination ideal."""
-    outputs = [name for name in problem.kept if name in rules.orders]
-    if all(name in rules.orders for name in problem.unknowns):
-        return len(outputs)
-    return len(
-        tangents.profile(rules, outputs, order_bound(problem), [*outputs, *problem.unknowns])
-    )
+class _Elimination:
+    """Each kept name with a rule is an output of order 0, if need be of a hidden copy of itself."""
+
+    def __init__(self, problem: Problem, rules: Rules, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.outputs = [name for name in problem.kept if name in rules.orders]
+        copies = {name: "·" + name for name in self.outputs if rules.orders[name]}
+        if copies:
+
+            def hide(symbol: Symbol) -> Symbol:
+                return copies.get(symbol[0], symbol[0]), symbol[1]
+
+            hidden = {hide(s): rules.equations[s].renamed(hide) for s in rules.orders.items()}
+            hidden.update(
+                {(name, 0): variable((name, 0)) - variable(hide((name, 0))) for name in copies}
+            )
+            rules = Rules(hidden, rules.derivation, rules.field)
+        self.rules, self.unknowns = rules, [*problem.unknowns, *copies.values()]
+        self.selector = Selector(rules, options.seed)
+
+    def _profile(self) -> dict[str, int]:
+        equations = [self.rules.equations[leader] for leader in self.rules.orders.items()]
+        varying = [*self.outputs, *self.unknowns]
+        top = orders.ritt_number(orders.order_matrix(equations, varying))
+        return tangents.profile(self.rules, self.outputs, top, varying)
+
+    def by_projection(self, patient: bool) -> dict[Symbol, JetFraction] | None:
+        determined = all(name in self.rules.orders for name in self.unknowns)
+        count = len(self.outputs if determined else self._profile())
+        try:
+            return projection.project(
+                self.rules, self.unknowns, self.outputs, count, self.selector, patient
+            )
+        except projection.SwellError:
+            return None
+
+    def by_interpolation(self) -> dict[Symbol, JetFraction]:
+        if self.rules.field is not QQ:
+            raise ValueError("interpolation needs rational numbers; use projection")
+        profile, order = self._profile(), BlockOrder([self.outputs])
+        found = {}
+        for leader in profile.items():
+            basis = [
+                (name, k)
+                for k in range(leader[1] + 1)
+                for name in self.outputs
+                if k < profile.get(name, k + 1) and order.key((name, k)) < order.key(leader)
+            ]
+            found[leader] = interpolation.relation(
+                leader,
+                basis,
+                self.unknowns,
+                self.selector,
+                self.options.max_size,
+                self.options.executor,
+            )
+        return found
+
+    def relations(self) -> dict[Symbol, JetFraction]:
+        """Project, unless that swells and few enough symbols are left for interpolation."""
+        names = {name for value in self.problem.equations for name in value.names()}
+        others = names.difference(self.rules.orders, self.unknowns)
+        suits = self.rules.field is QQ and len(others) <= _MOST_SLICED_PARAMETERS
+        if self.options.algorithm != "interpolation":
+            patient = self.options.algorithm == "projection" or not suits
+            found, self.selector.certain = work.run(
+                lambda: (self.by_projection(patient), self.selector.certain)
+            )
+            if found is not None:
+                return found
+        return self.by_interpolation()
+
+    def characteristic_set(
+        self, found: Mapping[Symbol, JetFraction], names: Sequence[str]
+    ) -> Chain:
+        order = BlockOrder([names])
+        if len(found) > 1 and any(order.leader(value) != leader for leader, value in found.items()):
+            order = BlockOrder([self.outputs, [name for name in names if name not in self.outputs]])
+        chain = Chain(self.problem.tower, order, list(found.values()))
+        if len(found) > 1:
+            chain = components.prime_component(chain, self.selector)
+        if self.options.proof and not self.selector.certain:
+            for value in chain.values:
+                if reduction.remainder(value, self.rules).value:
+                    raise ArithmeticError("a random choice was unlucky; try another seed")
+        return Chain(self.problem.tower, order, list(map(self.problem.primitive, chain.values)))
 
 
-def _rankings(
-    names: Sequence[str], leading: Sequence[str], ruled: Sequence[str]
-) -> Iterator[BlockOrder]:
-    yield BlockOrder([names])
-    yield BlockOrder([ruled, [name for name in names if name not in ruled]])
-    others = [name for name in names if name not in leading]
-    for chosen in islice(permutations(leading), 720):
-        yield BlockOrder([chosen, others])
-        yield BlockOrder([*([name] for name in chosen), others])
-
-
-def ranking_for(
-    found: Mapping[Symbol, JetFraction], names: Sequence[str], rules: Rules
-) -> BlockOrder | None:
-    """Return a block ranking under which the polynomials have the given leaders."""
-    leading = [name for name in names if name in dict(found.keys())]
-    rankings = _rankings(names, leading, [name for name in names if name in rules.orders])
-    if len(found) == 1:  # one irreducible polynomial is a characteristic set under any ranking
-        return next(rankings)
-    return next((r for r in rankings if all(r.leader(v) == s for s, v in found.items())), None)
-
-
-def projections(problem: Problem, rules: Rules, selector: Selector) -> dict[Symbol, JetFraction]:
-    """Return for each leader of the elimination ideal its irreducible relation to the rest."""
-    outputs = [name for name in problem.kept if name in rules.orders]
-    return projection.project(
-        rules, problem.unknowns, outputs, codimension(problem, rules), selector
-    )
-
-
-def characteristic_set(
-    problem: Problem, found: Mapping[Symbol, JetFraction], names: Sequence[str], selector: Selector
-) -> Chain | None:
-    """Turn projections into a characteristic set; ``None`` if no block ranking suits them."""
-    order = ranking_for(found, names, selector.rules)
-    if order is None:
-        return None
-    chain = Chain(problem.tower, order, list(found.values()))
-    if len(found) > 1:
-        chain = components.prime_component(chain, selector)
-    return Chain(problem.tower, order, [problem.primitive(value) for value in chain.values])
+def eliminate(problem: Problem, rules: Rules, names: Sequence[str], options: Options) -> Chain:
+    """Return the characteristic set of the ideal free of the unknowns, ranking ``names``."""
+    state = _Elimination(problem, rules, options)
+    found = state.relations()
+    return work.run(lambda: state.characteristic_set(found, names))

@@ -16,6 +16,12 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, align
 from sage_diffres.jets.printing import symbol_text
 from sage_diffres.kernel import resultants, work
 
+_SWELL = 4  # the size of a Bézout matrix from which extraneous factors dwarf the answer
+
+
+class SwellError(Exception):
+    """An impatient projection met a large resultant."""
+
 
 def _next(symbol: Symbol) -> Symbol:
     return symbol[0], symbol[1] + 1
@@ -32,7 +38,10 @@ class _Entry:
 class Projection:
     """The polynomials just outside a transcendence basis, updated when they are needed."""
 
-    def __init__(self, rules: Rules, unknowns: Collection[str], selector: Selector) -> None:
+    def __init__(
+        self, rules: Rules, unknowns: Collection[str], selector: Selector, patient: bool
+    ) -> None:
+        self.patient = patient
         self.rules, self.unknowns, self.select = rules, unknowns, selector
         self.exchanges: list[tuple[Symbol, JetFraction]] = []
         self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.orders.items())
@@ -47,6 +56,8 @@ class Projection:
             f"projection step {len(self.exchanges)}: removing {symbol_text(symbol)} from "
             f"{len(value):,} terms of degree {value.degree(symbol)}, by degree {pivot.degree(symbol)}"
         )
+        if not self.patient and min(value.degree(symbol), pivot.degree(symbol)) >= _SWELL:
+            raise SwellError
         value, pivot = align([value, pivot])
         parts = resultants.resultant_factors(value.num, pivot.num, value.frame.index[symbol])
         return self.select([JetFraction(value.frame, part) for part in parts], leader)
@@ -90,14 +101,19 @@ class Projection:
 
 
 def project(
-    rules: Rules, unknowns: Collection[str], outputs: Sequence[str], count: int, selector: Selector
+    rules: Rules,
+    unknowns: Collection[str],
+    outputs: Sequence[str],
+    count: int,
+    selector: Selector,
+    patient: bool = True,
 ) -> dict[Symbol, JetFraction]:
     """Return the first ``count`` relations free of the unknowns, by their leaders.
 
     ``outputs`` are the kept names that have a rule, highest first. Their derivatives enter the
     basis in the order of the orderly ranking.
     """
-    state = Projection(rules, unknowns, selector)
+    state = Projection(rules, unknowns, selector, patient)
     pending = [(name, rules.orders[name]) for name in outputs]
     found: dict[Symbol, JetFraction] = {}
     while len(found) < count:

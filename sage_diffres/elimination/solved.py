@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import random
 from collections.abc import Callable, Sequence
 
@@ -14,7 +15,7 @@ from sage_diffres.kernel.modular import UnluckyError, random_place
 _MOST_ASSIGNMENTS = 2_000
 
 
-def _is_ranked(leaders: Sequence[Symbol], equations: Sequence[JetFraction]) -> bool:
+def is_ranked(leaders: Sequence[Symbol], equations: Sequence[JetFraction]) -> bool:
     """Tell whether some ranking makes these the leaders: no cycle of dependence gains order.
 
     An edge says how far above its leader's order an equation has another leader's name.
@@ -50,7 +51,7 @@ def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list
         if not pending:
             break
         chosen = pending.pop()
-        if _is_ranked(chosen, problem.equations[: len(chosen)]):
+        if is_ranked(chosen, problem.equations[: len(chosen)]):
             if len(chosen) == len(choices):
                 return chosen
             taken = dict(chosen)
@@ -82,12 +83,17 @@ def rational_rules(problem: Problem) -> Rules | None:
     found = leaders(problem, is_nonzero)
     if found is None:
         return None
-    rules, rng = (
-        Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field),
-        random.Random(0),
-    )
-    try:
-        sample = Sample(rules, random_place(rng, rules.field), rng)
-        return rules if all(map(sample.value, problem.inequations)) else None
-    except UnluckyError:
-        return None
+    rules = Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
+    return rules if can_be_nonzero(rules, problem.inequations) else None
+
+
+def can_be_nonzero(rules: Rules, values: Sequence[JetFraction]) -> bool:
+    """Look for a solution of the rules on which none of the values is zero."""
+    rng = random.Random(0)
+    has_roots = any(rules.equations[s].degree(s) > 1 for s in rules.orders.items())
+    for _ in range(500 if has_roots else 3):
+        with contextlib.suppress(UnluckyError):
+            sample = Sample(rules, random_place(rng, rules.field), rng)
+            if all(map(sample.value, values)):
+                return True
+    return False

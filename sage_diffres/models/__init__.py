@@ -1,0 +1,1 @@
+"""ODE models as plain data: reading them, and their series solutions. Private."""
