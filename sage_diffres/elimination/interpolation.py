@@ -36,15 +36,20 @@ class Monomials:
         self.exponents = np.array(exponents)
 
     def evaluate(self, points: Array, columns: Sequence[int], prime: int) -> Array:
-        result = None
-        for values, powers in zip(points, self.exponents[list(columns)].T):
-            table = [np.ones_like(values)]
-            for _ in range(powers.max()):
-                table.append(multiply(table[-1], values, prime))
-            factor = np.array(table).T[:, powers]
-            result = factor if result is None else multiply(result, factor, prime)
-        assert result is not None
-        return result
+        return _products(points, self.exponents[list(columns)], prime).T
+
+
+def _products(points: Array, exponents: Array, prime: int) -> Array:
+    """Return a row for each monomial; those that differ only in the last power share the rest."""
+    last = exponents.shape[1] - 1
+    table = [np.ones_like(points[last])]
+    for _ in range(exponents[:, last].max()):
+        table.append(multiply(table[-1], points[last], prime))
+    powers: Array = np.array(table)[exponents[:, last]]
+    if not last:
+        return powers
+    prefixes, places = np.unique(exponents[:, :last], axis=0, return_inverse=True)
+    return multiply(_products(points, prefixes, prime)[places.ravel()], powers, prime)
 
 
 def _of_weight(weights: Sequence[int], weight: int) -> Iterator[tuple[int, ...]]:

@@ -11,7 +11,7 @@ from sage.all import QQ
 from sage_diffres.elimination import components, interpolation, projection, reduction, tangents
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.sampling import Rules, Selector
-from sage_diffres.jets import orders
+from sage_diffres.jets import factors, orders
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
@@ -123,6 +123,12 @@ class _Elimination:
             for value in chain.values:
                 if reduction.remainder(value, self.rules).value:
                     raise ArithmeticError("a random choice was unlucky; try another seed")
+        if len(found) == 1 and self.rules.field is QQ:  # already irreducible and primitive
+            return Chain(
+                self.problem.tower,
+                order,
+                [factors.signed(chain.values[0], self.problem.tower.names)],
+            )
         return Chain(self.problem.tower, order, list(map(self.problem.primitive, chain.values)))
 
 

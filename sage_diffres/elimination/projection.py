@@ -45,6 +45,7 @@ class Projection:
         self.rules, self.unknowns, self.select = rules, unknowns, selector
         self.exchanges: list[tuple[Symbol, JetFraction]] = []
         self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.orders.items())
+        self.initials = [rules.equations[leader].leading(leader) for leader in self.border]
         self.gone: set[Symbol] = set()
 
     def _without(
@@ -58,8 +59,12 @@ class Projection:
         )
         if not self.patient and min(value.degree(symbol), pivot.degree(symbol)) >= _SWELL:
             raise SwellError
-        value, pivot = align([value, pivot])
-        parts = resultants.resultant_factors(value.num, pivot.num, value.frame.index[symbol])
+        # Where an earlier pivot's initial vanishes, both polynomials may have a spurious root.
+        initials = [old.leading(gone) for gone, old in self.exchanges] + self.initials
+        special = [initial for initial in initials if initial.degree(symbol) > 0]
+        value, pivot, *special = align([value, pivot, *special])
+        index, polys = value.frame.index[symbol], [initial.num for initial in special]
+        parts = resultants.resultant_factors(value.num, pivot.num, index, polys)
         return self.select([JetFraction(value.frame, part) for part in parts], leader)
 
     def _initial(self, leader: Symbol) -> JetFraction:

@@ -11,7 +11,7 @@ from sage_diffres.kernel import work
 
 def gcd(values: Iterable[JetFraction]) -> JetFraction:
     """Return the monic greatest common divisor of the numerators."""
-    aligned = align(values)
+    aligned = gather(values)
     return JetFraction(aligned[0].frame, kernel.gcd_of(value.num for value in aligned))
 
 

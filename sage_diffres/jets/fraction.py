@@ -102,6 +102,8 @@ class JetFraction:
             return self, JetFraction(self.frame, self.frame.context.constant(other))
         if other.frame is self.frame:
             return self, other
+        if not other.frame.symbols and other.frame.field is QQ:
+            return self, other.moved(self.frame)
         home = _join(self.frame, other.frame)
         return self.moved(home), other.moved(home)
 

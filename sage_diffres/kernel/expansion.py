@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sage_diffres.kernel import work
-from sage_diffres.kernel.polynomials import Poly, context_of
+from sage_diffres.kernel.polynomials import Poly, context_of, gcd_of
 from sage_diffres.kernel.products import add, multiply
 
 Rows = Sequence[Sequence[Poly]]
@@ -58,8 +58,11 @@ class Expansion:
         for k in range(len(self.order) - 1, 0, -1):
             self.levels[k] &= {s ^ 1 << i for s in self.levels[k + 1] for i in self.used[k]}
 
-    def minors(self) -> list[Poly]:
-        """Return the determinant, or the minor without each row, in a list."""
+    def minors(self, contents: list[Poly] | None = None) -> list[Poly]:
+        """Return the determinant, or the minor without each row, in a list.
+
+        Given ``contents``, a factor common to all minors of one size is moved there.
+        """
         ring = context_of(self.rows[0][0])
         minors = {0: ring.one * permutation_sign(self.order)}
         for k, (column, used, level) in enumerate(zip(self.order, self.used, self.levels[1:]), 1):
@@ -77,6 +80,13 @@ class Expansion:
                     term = multiply(minor, -entry if (subset >> i).bit_count() % 2 else entry)
                     grown[target] = add(grown[target], term) if target in grown else term
             minors = grown
+            if (
+                contents is not None
+                and len(minors) > 1
+                and not (common := gcd_of(minors.values())).is_constant()
+            ):
+                contents.append(common)
+                minors = {subset: minor / common for subset, minor in minors.items()}
         everything = (1 << len(self.rows)) - 1
         if len(self.rows) == len(self.order):
             return [minors.get(everything, ring.zero)]

@@ -9,7 +9,7 @@ from typing import Any
 
 from sage.all import QQ
 
-from flint import fmpq, fmpz, nmod_mat, nmod_poly
+from flint import fmpq, fmpz, fmpz_mat, nmod_mat, nmod_poly
 
 from sage_diffres.kernel import work
 from sage_diffres.kernel.polynomials import Poly
@@ -76,7 +76,7 @@ def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
     if not rows or not len(rows[0]):
         return []
     work.checkpoint(len(rows) * len(rows[0]) ** 2 // 100)
-    echelon, rank = nmod_mat(list(rows), prime).transpose().rref()
+    echelon, rank = nmod_mat(fmpz_mat(list(rows)), prime).transpose().rref()
     pivots = []
     column = 0
     for row in range(rank):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import concurrent.futures
 import itertools
 import multiprocessing
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -13,14 +12,6 @@ from functools import partial
 from typing import Any
 
 from sage_diffres.kernel import processes, work
-
-_MOST_CORES = 8
-
-
-def cores() -> int:
-    """Return how many cores to use."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(count or 1, _MOST_CORES)
 
 
 def _ordered(
@@ -54,19 +45,22 @@ def _ordered(
 def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[Any]]]:
     """Give a function like ``map``. Without an executor, small work stays in this process."""
     own = None
-    if executor is None and worthwhile and cores() > 1:
+    if executor is None and worthwhile and processes.cores() > 1:
         work.checkpoint(work.LONG)
         if work.in_worker():  # ending the worker then ends its pool
+            processes.use_threads(False)
             context = multiprocessing.get_context("fork")
             executor = own = concurrent.futures.ProcessPoolExecutor(
-                cores(), context, processes.die_with_parent
+                processes.cores(), context, processes.die_with_parent
             )
     if executor is None:
         yield map
         return
     started: set[Any] = set()
     try:
-        yield partial(_ordered, executor, getattr(executor, "_max_workers", _MOST_CORES), started)
+        yield partial(
+            _ordered, executor, getattr(executor, "_max_workers", processes.MOST_CORES), started
+        )
     finally:
         for future in started:
             future.cancel()
@@ -77,3 +71,4 @@ def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[A
                 child.kill()
             for child in children:
                 child.join()
+            processes.use_threads(True)

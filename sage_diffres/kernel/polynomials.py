@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from sage.all import QQ, PolynomialRing
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
 
 from sage_diffres.kernel import work
 from sage_diffres.kernel.sage_polynomials import SagePolynomial
@@ -184,7 +184,8 @@ def rational_content(polys: Iterable[Poly]) -> Scalar:
         if isinstance(poly, SagePolynomial):
             ratios = [part.as_integer_ratio() for value in poly.coeffs() for part in value.list()]
         else:
-            ratios = [(value.p, value.q) for value in poly.coeffs()]
+            integers, below = fmpq_mat(1, len(poly), poly.coeffs()).numer_denom()
+            ratios = [(fmpz_poly(integers.entries()).content(), below)]
         numerator = math.gcd(numerator, *(int(p) for p, _ in ratios))
         denominator = math.lcm(denominator, *(int(q) for _, q in ratios))
     return QQ((numerator or 1, denominator))

@@ -15,6 +15,9 @@ import warnings
 from pathlib import Path
 from typing import Any, NoReturn
 
+import flint
+
+MOST_CORES = 8
 CAN_FORK = hasattr(os, "fork")
 _PR_SET_PDEATHSIG = 1
 _is_child = False
@@ -48,6 +51,17 @@ def free_memory() -> int | None:
     return min(amounts, default=None)
 
 
+def cores() -> int:
+    """Return how many cores to use."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, MOST_CORES)
+
+
+def use_threads(enabled: bool) -> None:
+    """Let FLINT use all cores, or just one. A process must not fork while it has threads."""
+    flint.ctx.threads = cores() if enabled else 1
+
+
 def die_with_parent() -> None:
     """Have Linux end this process when its parent ends, however that happens."""
     if sys.platform == "linux":
@@ -63,6 +77,7 @@ def _become_child() -> None:
     for number in (signal.SIGABRT, signal.SIGSEGV, signal.SIGBUS):
         signal.signal(number, signal.SIG_DFL)  # Sage's handlers would start a debugger
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    use_threads(True)
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
     os.dup2(silence, 2)

@@ -17,11 +17,12 @@ from typing import Any, Protocol
 from sage.all import ZZ
 
 import numpy as np
-from flint import nmod_mat, nmod_poly
+from flint import fmpz_mat, nmod_mat
 
 from sage_diffres.kernel import clouds, modular, parallel, work
 from sage_diffres.kernel.clouds import Array, Program
 from sage_diffres.kernel.modular import UnluckyError
+from sage_diffres.kernel.newton import RationalVector
 
 Key = tuple[int, ...]  # a column, then an exponent for each slice variable
 Image = dict[Key, int]
@@ -42,67 +43,11 @@ def _first_relation(matrix: Array, prime: int) -> list[int] | None:
     """Return the relation of the first column that depends on earlier ones, ending in 1."""
     height, width = matrix.shape
     work.checkpoint(height * width * width // 100)
-    echelon, rank = nmod_mat(height, width, matrix.ravel().tolist(), prime).rref()
+    echelon, rank = nmod_mat(fmpz_mat(height, width, matrix.ravel().tolist()), prime).rref()
     if rank == width:
         return None
     last = next((k for k in range(rank) if not echelon[k, k]), rank)
     return [int(-echelon[k, last]) for k in range(last)] + [1]
-
-
-class _Newton:
-    """Interpolates a vector in one variable; a component is known once a value confirms it."""
-
-    def __init__(self, size: int, prime: int) -> None:
-        self.prime, self.nodes = prime, list[int]()
-        self.values: list[Array] = []
-        self.differences: list[Array] = []
-        self.known = np.zeros(size, dtype=bool)
-
-    def predict(self, node: int) -> Array:
-        result = np.zeros(len(self.known), dtype=np.int64)
-        for old, difference in zip(reversed(self.nodes), reversed(self.differences)):
-            result = (
-                clouds.multiply(result, (node - old) % self.prime, self.prime) + difference
-            ) % self.prime
-        return result
-
-    def add(self, node: int, values: Array) -> None:
-        scale = 1
-        for old in self.nodes:
-            scale = scale * (node - old) % self.prime
-        error = (values - self.predict(node)) % self.prime
-        self.differences.append(
-            clouds.multiply(error, modular.Place(self.prime).inverse(scale), self.prime)
-        )
-        self.known = (error == 0) & bool(self.nodes)
-        self.nodes.append(node)
-        self.values.append(values)
-
-    def coefficients(self) -> Array:
-        """Return a row for each power of the variable."""
-        rows = np.zeros((len(self.nodes), len(self.known)), dtype=np.int64)
-        for node, difference in zip(reversed(self.nodes), reversed(self.differences)):
-            rows = (np.roll(rows, 1, axis=0) - clouds.multiply(rows, node, self.prime)) % self.prime
-            rows[0] = (rows[0] + difference) % self.prime
-        return rows
-
-    def cleared(self, weights: Array) -> _Newton | None:
-        """Return this times its common denominator, once a random combination shows that."""
-        prime, x = self.prime, nmod_poly([0, 1], self.prime)
-        mixed = clouds.row_sums(clouds.multiply(np.array(self.differences), weights, prime), prime)
-        before, now = x**0, x * 0
-        for node, difference in zip(reversed(self.nodes), reversed(mixed.tolist())):
-            before, now = before * (x - node), now * (x - node) + difference
-        old, denominator = x * 0, x**0
-        while now.degree() >= 0 and before.degree() - now.degree() < 2:
-            quotient, rest = divmod(before, now)
-            before, now, old, denominator = now, rest, denominator, old - quotient * denominator
-        if now.degree() < 0:
-            return None
-        result = _Newton(len(self.known), prime)
-        for node, values in zip(self.nodes, self.values):
-            result.add(node, clouds.multiply(values, int(denominator(node)), prime))
-        return result if result.known.all() else None
 
 
 @dataclass(frozen=True)
@@ -113,6 +58,7 @@ class Task:
     space: Space
     slices: Sequence[int]
     columns: Sequence[int]
+    degrees: Array | None = None  # of each column's coefficient, in the first slice variable
 
     def relation(
         self, prime: int, fixed: Mapping[int, int], rng: Any, known: Mapping[int, int] | None = None
@@ -153,7 +99,7 @@ class Task:
         if not free:
             return self._slice(prime, fixed, rng, {})
         variable, keys = free[-1], None
-        newton: _Newton | None = None
+        newton: RationalVector | None = None
         nodes = ({**fixed, variable: int(rng.integers(prime))} for _ in itertools.count())
 
         def shrinking(point: Mapping[int, int]) -> tuple[Mapping[int, int], Image | None]:
@@ -172,17 +118,16 @@ class Task:
                 if (failures := failures + 1) > 20 + 5 * (len(newton.nodes) if newton else 0):
                     raise UnluckyError("the prime is special")
                 continue
-            keys, newton = list(image), newton or _Newton(len(image), prime)
-            newton.add(point[variable], np.array(list(image.values())))
-            done = (
+            keys, newton = (
+                list(image),
                 newton
-                if newton.known.all()
-                else newton.cleared(rng.integers(prime, size=len(keys)))
+                or RationalVector(len(image), prime, self.degrees if len(free) == 1 else None),
             )
-            if done:
+            newton.add(point[variable], np.array(list(image.values())))
+            if newton.known.all():
                 break
-        assert done and keys
-        table = done.coefficients().T
+        assert newton and keys
+        table = newton.coefficients().T
         found = {(*keys[i], int(k)): int(table[i, k]) for i, k in zip(*np.nonzero(table))}
         scale = pow(found[max(found)], -1, prime)
         return {key: value * scale % prime for key, value in found.items()}
@@ -200,9 +145,17 @@ def _inner(task: Task, prime: int, fixed: Mapping[int, int]) -> tuple[Any, Image
 
 
 def _whole(
-    task: Task, prime: int, mapper: Callable[..., Iterator[Any]] = map
+    job: tuple[Task, int], mapper: Callable[..., Iterator[Any]] = map
 ) -> tuple[int, Image | None]:
+    task, prime = job
     return _attempt(lambda: task.image(prime, {}, mapper), prime)
+
+
+def _with_degrees(task: Task, keys: Sequence[Key]) -> Task:
+    degrees = dict.fromkeys(task.columns, 0)
+    for key in keys if task.slices else ():
+        degrees[key[0]] = max(degrees[key[0]], key[1])
+    return replace(task, degrees=np.array(list(degrees.values())))
 
 
 def support(
@@ -240,18 +193,14 @@ def _lifted(residues: Sequence[int], modulus: int) -> list[int] | None:
 
 def lifts(task: Task, rng: random.Random, executor: Any = None) -> Iterator[Image]:
     """Yield candidates for the relation over the integers, from more and more primes."""
-    primes = (modular.random_prime(rng, clouds.PRIME_BITS) for _ in itertools.count())
+    jobs = ((task, modular.random_prime(rng, clouds.PRIME_BITS)) for _ in itertools.count())
     keys: list[Key] = []
     residues: list[int] = []
     modulus, failures = 1, 0
     size = len(task.columns) ** 2 * 10 ** len(task.slices)
     with parallel.mapper(executor, worthwhile=size > 300_000) as mapper:
         by_points = len(task.slices) > 1
-        images = (
-            (_whole(task, p, mapper) for p in primes)
-            if by_points
-            else mapper(partial(_whole, task), primes)
-        )
+        images = (_whole(job, mapper) for job in jobs) if by_points else mapper(_whole, jobs)
         for prime, image in images:
             if image is None or len(image) < len(keys) or not modulus % prime:
                 if (failures := failures + 1) > _MOST_FAILURES:
@@ -259,6 +208,7 @@ def lifts(task: Task, rng: random.Random, executor: Any = None) -> Iterator[Imag
                 continue
             if list(image) != keys:
                 keys, residues, modulus = list(image), [0] * len(image), 1
+                task = _with_degrees(task, keys)  # for the jobs still to be drawn
             residues = modular.chinese_remainder(residues, modulus, list(image.values()), prime)
             modulus *= prime
             work.progress(
