@@ -17,6 +17,7 @@ from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, variable
 from sage_diffres.kernel.work import long_running
 from sage_diffres.ranking import Ranking, as_ranking
+from sage_diffres.saving import Public, reduce_record
 
 
 class Reduction(NamedTuple):
@@ -37,6 +38,9 @@ class Reduction(NamedTuple):
     multiplier: Any
     cofactors: list[tuple[Any, Any]]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_record(self)
+
 
 class ChowSearch(NamedTuple):
     r"""
@@ -54,6 +58,9 @@ class ChowSearch(NamedTuple):
 
     form: Any
     steps: list[tuple[int, int, int, int]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_record(self)
 
 
 def wrap_chain(ring: Any, chain: Chain) -> CharacteristicSet:
@@ -107,13 +114,15 @@ class CharacteristicSet(SageObject):
         self._chain = Chain(ring._tower, ranking._order, values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CharacteristicSet, (self._ring, self.polynomials(), self._ranking)
+        return Public("CharacteristicSet"), (self._ring, self.polynomials(), self._ranking)
 
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
         return _trusted, (self._ring, self._chain.order.blocks, self._chain.values)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CharacteristicSet) and self.__reduce__() == other.__reduce__()
+        return (
+            isinstance(other, CharacteristicSet) and self.__reduce__()[1] == other.__reduce__()[1]
+        )
 
     def __hash__(self) -> int:
         return hash(tuple(self._chain.values))
@@ -377,7 +386,7 @@ class CharacteristicSet(SageObject):
             rows = linear.autoreduce(list(map(linear.Combination, values)), new, tower.derivation)
             values = [row.value for row in rows]
         elif len(values) == 1:
-            values = [values[0].numerator() / factors.gcd(values[0].coefficients(chain.leaders[0]))]
+            values = [factors.primitive_in(values[0], chain.leaders[0])]
         else:
             values = blad.change_ranking(tower, chain.order, new, values)
         scalars = set(tower.names).difference(new.names)

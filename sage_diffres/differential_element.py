@@ -13,6 +13,7 @@ from sage.structure.richcmp import op_EQ, op_NE
 
 from sage_diffres.jets import printing, storage, substitution, tower
 from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.kernel.work import long_running
 
 LONGEST_PRINTED = 20_000
 LONGEST_TYPESET = 500
@@ -60,6 +61,7 @@ class DifferentialElement(CommutativeRingElement):
     def _lmul_(self, scalar: Any) -> Any:
         return self._new(self._value * tower.encode(scalar.parent(), scalar))
 
+    @long_running
     def _div_(self, other: Any) -> Any:
         return self.parent().fraction_field()._wrap(self._value / other._value)
 
@@ -221,6 +223,7 @@ class DifferentialElement(CommutativeRingElement):
         names = self.parent()._names_own
         return tuple(self._new(variable(s)) for name in names for s in self._value.jets([name]))
 
+    @long_running
     def subs(self, values: Mapping[Any, Any] | None = None, **named: Any) -> Any:
         r"""
         Replace indeterminates, and their derivatives by the derivatives of the replacements.
@@ -269,6 +272,7 @@ class DifferentialElement(CommutativeRingElement):
     substitute = subs
     __call__ = subs
 
+    @long_running
     def evaluate(self, values: Mapping[Any, Any]) -> Any:
         r"""
         Give values to single derivatives and parameters, as if they were unrelated variables.

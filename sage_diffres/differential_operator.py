@@ -16,6 +16,7 @@ from sage_diffres.jets import factors, matrices, operators, printing, substituti
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
 from sage_diffres.jets.operators import Operator
+from sage_diffres.kernel.work import long_running
 from sage_diffres.labelled_matrix import LabelledMatrix
 from sage_diffres.resultants import sylvester
 
@@ -257,6 +258,7 @@ class DifferentialOperator(RingElement):
         return self * other - other * self
 
     @_coerced
+    @long_running
     def right_quo_rem(self, other: Any) -> Any:
         r"""
         Return ``q`` and ``r`` with ``self == q*other + r`` and ``r`` of lower order than ``other``.
@@ -274,6 +276,7 @@ class DifferentialOperator(RingElement):
         return self.parent()._wrap_widening(*parts)
 
     @_coerced
+    @long_running
     def left_quo_rem(self, other: Any) -> Any:
         r"""
         Return ``q`` and ``r`` with ``self == other*q + r``, like :meth:`right_quo_rem`.
@@ -305,7 +308,8 @@ class DifferentialOperator(RingElement):
         return tuple(-a.adjoint() if results[0].order() % 2 else a.adjoint() for a in results)
 
     @_coerced
-    def right_gcd(self, other: Any) -> Any:
+    @long_running
+    def right_gcd(self, other: Any, *, timeout: float | None = None) -> Any:
         r"""
         Return the greatest common right divisor.
 
@@ -323,6 +327,7 @@ class DifferentialOperator(RingElement):
         return self._normalized(found)[0]
 
     @_coerced
+    @long_running
     def right_xgcd(self, other: Any) -> Any:
         r"""
         Return ``g``, ``u`` and ``v`` with ``g == u*self + v*other``.
@@ -340,6 +345,7 @@ class DifferentialOperator(RingElement):
         return self._normalized(*found)
 
     @_coerced
+    @long_running
     def left_lcm(self, other: Any) -> Any:
         r"""
         Return the least common left multiple, scaled like :meth:`right_gcd`.
@@ -428,7 +434,8 @@ class DifferentialOperator(RingElement):
         return LabelledMatrix(self.base_ring(), entries, labels, powers[::-1])
 
     @_coerced
-    def resultant(self, other: Any) -> Any:
+    @long_running
+    def resultant(self, other: Any, *, timeout: float | None = None) -> Any:
         r"""
         Return the determinant of the Sylvester matrix.
 
@@ -447,6 +454,7 @@ class DifferentialOperator(RingElement):
         return self._scalar(matrices.determinant(rows))
 
     @_coerced
+    @long_running
     def resultant_cofactors(self, other: Any) -> Any:
         r"""
         Return ``C`` and ``D`` of least orders with ``self.resultant(other) == C*self + D*other``.
@@ -467,6 +475,7 @@ class DifferentialOperator(RingElement):
         return self._new(left), self._new(right)
 
     @_coerced
+    @long_running
     def subresultants(self, other: Any) -> builtins.list[Any]:
         r"""
         Return the subresultants, the one at index ``k`` having order at most ``k``.

@@ -165,10 +165,8 @@ class DifferentialParent(UniqueRepresentation, Parent):
     def _element_constructor_(self, given: Any) -> Any:
         if (text := as_text(given)) is not None:
             return self._wrap(reading.read_value(text, self._tower))
-        if isinstance(given, dict):
-            value = storage.load(given, self._tower)
-        else:
-            value = self._foreign_value(given)
+        saved = isinstance(given, dict)
+        value = storage.load(given, self._tower) if saved else self._foreign_value(given)
         if obstacle := self._tower.obstacle(value):
             raise TypeError(f"the element is not in {self}: {obstacle}")
         return self._wrap(value)

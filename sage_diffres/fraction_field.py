@@ -14,6 +14,7 @@ from sage.structure.parent import Parent
 from sage_diffres.differential_element import DifferentialElement
 from sage_diffres.differential_parent import DifferentialParent
 from sage_diffres.jets import tower
+from sage_diffres.saving import Public
 
 
 class DifferentialFraction(DifferentialElement):
@@ -81,7 +82,7 @@ class DifferentialFractionField(DifferentialParent):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DifferentialFractionField, (self._ring,)
+        return Public("DifferentialFractionField"), (self._ring,)
 
     def _repr_(self) -> str:
         return f"Fraction field of {self._ring}"

@@ -11,6 +11,8 @@ from sage.matrix.matrix_generic_dense import Matrix_generic_dense
 
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.kernel.work import long_running
+from sage_diffres.saving import Public
 
 
 class LabelledMatrix(Matrix_generic_dense):
@@ -45,7 +47,12 @@ class LabelledMatrix(Matrix_generic_dense):
 
     def __reduce__(self) -> tuple[Any, ...]:
         entries = [[self[i, j] for j in range(self.ncols())] for i in range(self.nrows())]
-        return LabelledMatrix, (self.base_ring(), entries, self.row_labels(), self.column_labels())
+        return Public("LabelledMatrix"), (
+            self.base_ring(),
+            entries,
+            self.row_labels(),
+            self.column_labels(),
+        )
 
     def _values(self) -> list[list[JetFraction]]:
         ring, width = self.base_ring(), self.ncols()
@@ -79,7 +86,8 @@ class LabelledMatrix(Matrix_generic_dense):
         """
         return self._labels[1] if self._labels else tuple(range(self.ncols()))
 
-    def determinant(self, algorithm: str | None = None) -> Any:
+    @long_running
+    def determinant(self, algorithm: str | None = None, *, timeout: float | None = None) -> Any:
         r"""
         Return the determinant; naming an ``algorithm`` leaves the work to Sage.
 
@@ -94,6 +102,7 @@ class LabelledMatrix(Matrix_generic_dense):
             return Matrix_generic_dense.determinant(self, algorithm)
         return tower.decode(self.base_ring(), matrices.determinant(self._values()))
 
+    @long_running
     def rank(self) -> Any:
         r"""
         Return the rank.

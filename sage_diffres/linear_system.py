@@ -11,6 +11,7 @@ from sage.all import ZZ
 from sage_diffres.elimination import linear
 from sage_diffres.jets import matrices
 from sage_diffres.jets.operators import Operator
+from sage_diffres.kernel.work import long_running
 from sage_diffres.labelled_matrix import LabelledMatrix
 from sage_diffres.resultants import (
     essential,
@@ -57,6 +58,7 @@ class LinearSystemMethods(SystemBase):
         entries = iter(self._operators([a for row in self._forms.matrix for a in row], name))
         return [[next(entries) for _ in row] for row in self._forms.matrix]
 
+    @long_running
     def rank(self) -> Any:
         r"""
         Return the rank of :meth:`operator_matrix` over the ring of operators.
@@ -72,6 +74,7 @@ class LinearSystemMethods(SystemBase):
         """
         return ZZ(len(self._forms.matrix) - len(self._relations))
 
+    @long_running
     def syzygies(self, name: str = "D") -> list[tuple[Any, ...]]:
         r"""
         Return a basis of the tuples of operators that cancel the unknowns from the equations.
@@ -85,7 +88,8 @@ class LinearSystemMethods(SystemBase):
         """
         return [self._operators(found.operators, name) for found in self._relations]
 
-    def relations(self) -> list[Any]:
+    @long_running
+    def relations(self, *, timeout: float | None = None) -> list[Any]:
         r"""
         Return a basis of the consequences that are free of the unknowns.
 
@@ -194,6 +198,7 @@ class LinearSystemMethods(SystemBase):
         """
         return self._matrix(linear_formulas.homogeneous_table(self._forms, formula))
 
+    @long_running
     def homogeneous_resultant(self, formula: str = "complete") -> Any:
         r"""
         Return the resultant ∂CRes^h of the equations' homogeneous parts.

@@ -15,6 +15,7 @@ from sage_diffres.ordinary import OrdinaryPolynomials, read_supports
 from sage_diffres.polyhedral import cells, plots, subdivision
 from sage_diffres.polyhedral.cells import Point
 from sage_diffres.resultants import koszul
+from sage_diffres.saving import Public, reduce_record
 
 
 class MixedCell(NamedTuple):
@@ -33,6 +34,9 @@ class MixedCell(NamedTuple):
     faces: tuple[tuple[Point, ...], ...]
     volume: Any
     is_mixed: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_record(self)
 
 
 def _exact(value: Any) -> Fraction:
@@ -118,12 +122,20 @@ class MixedSubdivision(SageObject):
         self._data = subdivision.subdivide(
             self._supports, lifting or "linear", shift, int(seed), max_size
         )
-        self._arguments = polynomials, variables, lifting, shift, supports, seed, max_size
+        self._arguments = polynomials, variables, supports, seed, max_size
 
     def __reduce__(self) -> tuple[Any, ...]:
-        polynomials, variables, _, _, supports, seed, max_size = self._arguments
+        polynomials, variables, supports, seed, max_size = self._arguments
         arguments = polynomials, variables, self.lifting(), tuple(self.delta()), supports
-        return MixedSubdivision, (*arguments, seed, max_size)
+        return Public("MixedSubdivision"), (*arguments, seed, max_size)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MixedSubdivision):
+            return False
+        return self._data == other._data and self._arguments[0] == other._arguments[0]
+
+    def __hash__(self) -> int:
+        return hash(self._data.delta)
 
     def _repr_(self) -> str:
         return (

@@ -28,6 +28,7 @@ from sage_diffres.kernel import work
 from sage_diffres.kernel.work import long_running
 from sage_diffres.models import functions, reading, series
 from sage_diffres.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.saving import Public
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -119,7 +120,7 @@ class ODEModel(SageObject):
 
     def __reduce__(self) -> tuple[Any, ...]:
         text, inputs, _, algebraic, time = self._arguments
-        return ODEModel, (text, inputs, self._model.outputs, algebraic, time)
+        return Public("ODEModel"), (text, inputs, self._model.outputs, algebraic, time)
 
     def _key(self) -> tuple[Any, ...]:
         model = self._model
@@ -281,13 +282,12 @@ class ODEModel(SageObject):
         for leader in sorted(rules.orders.items(), key=rules.depth):
             lower = Rules(values, rules.derivation, QQ)
             value = reduction.remainder(rules.equations[leader], lower).value
-            value = factors.exact_quotient(value, factors.gcd(value.coefficients(leader)))
+            value = factors.primitive_in(value, leader)
             values[leader] = factors.normalized(value, [leader[0]])
         flat = [s[0] for s, value in values.items() if not s[1] and value.degree(s) == 1]
-        rest = [
-            name for name, _ in sorted(reversed(values), key=lambda s: s[1]) if name not in flat
-        ]
-        for middle in ([rest], [[name] for name, _ in reversed(values) if name not in flat]):
+        others = [s for s in reversed(values) if s[0] not in flat]
+        rest = [name for name, _ in sorted(others, key=lambda s: s[1])]
+        for middle in ([rest], [[name] for name, _ in others]):
             order = BlockOrder([*([name] for name in flat), *middle, self._model.inputs])
             if all(order.leader(value) == leader for leader, value in values.items()):
                 return wrap_chain(

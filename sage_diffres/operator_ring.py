@@ -25,6 +25,7 @@ from sage_diffres.jets import operators, printing, reading, tower
 from sage_diffres.jets.fraction import ONE, ZERO
 from sage_diffres.jets.operators import Operator
 from sage_diffres.polynomial import DifferentialPolynomial
+from sage_diffres.saving import Public
 
 
 class DifferentialOperatorRing(UniqueRepresentation, Parent):
@@ -67,7 +68,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DifferentialOperatorRing, (
+        return Public("DifferentialOperatorRing"), (
             self.base_ring(),
             self.variable_name(),
             dict(self._images),

@@ -13,6 +13,7 @@ from sage_diffres.differential_parent import DifferentialParent, as_list
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import ZERO, JetFraction, monomial, total
 from sage_diffres.kernel import limits
+from sage_diffres.kernel.work import long_running
 from sage_diffres.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.polyhedral.cells import Point, subtract
 from sage_diffres.resultants import koszul, macaulay, prolongation, sparse
@@ -102,11 +103,14 @@ class OrdinaryPolynomials:
         return polys, degrees
 
 
+@long_running
 def sparse_resultant(
     polynomials: Sequence[Any],
     variables: Any = None,
     supports: Any = None,
     max_size: int | None = None,
+    *,
+    timeout: float | None = None,
 ) -> Any:
     r"""
     Return the sparse resultant of n + 1 polynomials or Laurent polynomials in n variables.
@@ -142,11 +146,14 @@ def sparse_resultant(
     return given.wrap(sparse.resultant(given.polynomials, max_size))
 
 
+@long_running
 def macaulay_resultant(
     polynomials: Sequence[Any],
     variables: Any = None,
     degrees: Sequence[int] | None = None,
     max_size: int | None = None,
+    *,
+    timeout: float | None = None,
 ) -> Any:
     r"""
     Return Macaulay's resultant of n homogeneous polynomials in n variables, or of any n + 1.

@@ -10,9 +10,11 @@ from sage_diffres.differential_parent import split_names
 from sage_diffres.elimination.linear import is_linear
 from sage_diffres.jets.fraction import ZERO, JetFraction, variable
 from sage_diffres.jets.operators import Operator
+from sage_diffres.kernel.work import long_running
 from sage_diffres.linear_system import LinearSystemMethods
 from sage_diffres.resultants import linear_formulas, relations
 from sage_diffres.resultants import perturbation as perturbing
+from sage_diffres.saving import reduce_record
 
 
 class Implicitization(NamedTuple):
@@ -36,6 +38,9 @@ class Implicitization(NamedTuple):
     degree: int
     co_order: int
     corank: int | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_record(self)
 
 
 class PerturbationMethods(LinearSystemMethods):
@@ -112,6 +117,7 @@ class PerturbationMethods(LinearSystemMethods):
         equations = [ring._wrap(f - p * value) for f, value in zip(self._problem.equations, values)]
         return ring.system(equations, self._problem.unknowns)
 
+    @long_running
     def perturbed_resultant(
         self, perturbation: Any = None, formula: str = "complete", name: str = "p"
     ) -> Any:
@@ -132,6 +138,7 @@ class PerturbationMethods(LinearSystemMethods):
         found = perturbing.perturbed_resultant(self._forms, formula, values)
         return PolynomialRing(self._result_ring, name)([self._result(value) for value in found])
 
+    @long_running
     def id_content(self, relation: Any, name: str = "D") -> Any:
         r"""
         Return the monic common left divisor of the operators that give ``relation``.
@@ -146,6 +153,7 @@ class PerturbationMethods(LinearSystemMethods):
         content, _ = perturbing.split_content(self._operators_of(relation), self._forms)
         return self._operators([content], name)[0]
 
+    @long_running
     def id_primitive_part(self, relation: Any) -> Any:
         r"""
         Return the polynomial that :meth:`id_content` maps to ``relation``.
@@ -176,7 +184,10 @@ class PerturbationMethods(LinearSystemMethods):
             raise ValueError("the relation is of too high an order to lie in the prolonged system")
         return ZZ(order)
 
-    def implicitize(self, perturbation: Any = None, formula: str = "complete") -> Implicitization:
+    @long_running
+    def implicitize(
+        self, perturbation: Any = None, formula: str = "complete", *, timeout: float | None = None
+    ) -> Implicitization:
         r"""
         Run Rueda's Algorithm 7.1, corrected, on n parametric equations in n - 1 unknowns.
 

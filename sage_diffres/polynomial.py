@@ -12,6 +12,7 @@ from sage_diffres.differential_element import DifferentialElement, natural
 from sage_diffres.elimination.linear import is_linear
 from sage_diffres.jets import factors, operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial, number, product
+from sage_diffres.kernel.work import long_running
 
 
 class DifferentialPolynomial(DifferentialElement):
@@ -193,6 +194,7 @@ class DifferentialPolynomial(DifferentialElement):
         return bool(self.divides(self.parent().one()))
 
     @coerce_binop  # type: ignore[untyped-decorator]
+    @long_running
     def divides(self, other: Any) -> bool:
         r"""
         Tell whether ``other`` is a multiple of this polynomial.
@@ -213,6 +215,7 @@ class DifferentialPolynomial(DifferentialElement):
         return factors.primitive_part(value, described.invertible, described.names)
 
     @coerce_binop  # type: ignore[untyped-decorator]
+    @long_running
     def gcd(self, other: Any) -> Any:
         r"""
         Return the greatest common divisor.
@@ -228,7 +231,8 @@ class DifferentialPolynomial(DifferentialElement):
         scale = factors.rational_content(values) if self.parent()._tower.integral else ONE
         return self._new(self._without_units(factors.gcd(values)) * scale)
 
-    def factor(self) -> Any:
+    @long_running
+    def factor(self, *, timeout: float | None = None) -> Any:
         r"""
         Return the factorisation into irreducible polynomials.
 
@@ -289,7 +293,14 @@ class DifferentialPolynomial(DifferentialElement):
             )
         return ring._wrap(operators.of_linear(self._value, names.pop()) if names else ())
 
-    def resultant(self, other: Any, unknown: Any = None, formula: str | None = None) -> Any:
+    def resultant(
+        self,
+        other: Any,
+        unknown: Any = None,
+        formula: str | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> Any:
         r"""
         Eliminate one unknown from two polynomials; see ``DifferentialSystem.resultant``.
 
@@ -308,4 +319,4 @@ class DifferentialPolynomial(DifferentialElement):
         if unknown is None and ring.ngens() > 1:
             raise TypeError("name the unknown to eliminate")
         eliminate = ring.gens() if unknown is None else [unknown]
-        return ring.system([self, other], eliminate=eliminate).resultant(formula=formula)
+        return ring.system([self, other], eliminate=eliminate).resultant(formula, timeout=timeout)

@@ -26,6 +26,7 @@ from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.operator_ring import DifferentialOperatorRing
 from sage_diffres.polynomial import DifferentialPolynomial
 from sage_diffres.ranking import Ranking
+from sage_diffres.saving import Public
 from sage_diffres.system import DifferentialSystem
 
 
@@ -84,7 +85,11 @@ class DifferentialPolynomialRing(DifferentialParent):
         Parent.__init__(self, base=base, names=names, normalize=False, category=category)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DifferentialPolynomialRing, (self.base_ring(), self._names_own, dict(self._images))
+        return Public("DifferentialPolynomialRing"), (
+            self.base_ring(),
+            self._names_own,
+            dict(self._images),
+        )
 
     def _repr_(self) -> str:
         base = self.base_ring()

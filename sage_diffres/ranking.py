@@ -10,6 +10,7 @@ from sage.structure.sage_object import SageObject
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.saving import Public
 
 
 class Ranking(SageObject):
@@ -36,10 +37,10 @@ class Ranking(SageObject):
                 raise ValueError(f"{name} belongs to the coefficient field and cannot be ranked")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ranking, (self._ring, self._order.blocks)
+        return Public("Ranking"), (self._ring, self._order.blocks)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Ranking) and self.__reduce__() == other.__reduce__()
+        return isinstance(other, Ranking) and self.__reduce__()[1] == other.__reduce__()[1]
 
     def __hash__(self) -> int:
         return hash(self._order.blocks)

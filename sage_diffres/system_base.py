@@ -15,6 +15,7 @@ from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.problem import Problem
 from sage_diffres.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.resultants.linear_forms import LinearForms, linear_forms
+from sage_diffres.saving import Public
 
 
 class SystemBase(SageObject):
@@ -49,7 +50,7 @@ class SystemBase(SageObject):
         return self._ring, self.equations(), self._problem.unknowns, self.inequations()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._key()
+        return Public("DifferentialSystem"), self._key()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SystemBase) and self._key() == other._key()

@@ -24,7 +24,7 @@ def usable():
     print(ODEModel("x' = x; y = x").input_output_equations(), flush=True)
 """
 ENDLESS = {
-    "projection": "model('feedforward_hill').input_output_equations()",
+    "projection": "model('feedforward_hill').input_output_equations('projection')",
     "interpolation": "model('dense_3_2_2').input_output_equations()",
     "expansion": "generic_system([1, 1], [2, 2]).resultant()",
     "blad": "model('dense_2_3_3').system().decompose()",
@@ -93,13 +93,13 @@ except MemoryError as error:
 def test_timeout_says_how_far_the_work_got():
     model = ODEModel.from_file(CORPUS / "feedforward_hill.txt")
     with pytest.raises(EliminationTimeout, match=r"stopped after 1 s, at: projection step \d"):
-        model.input_output_equations(timeout=1)
+        model.input_output_equations("projection", timeout=1)
 
 
 def test_progress_shows_only_in_a_terminal():
     code = """
 try:
-    model("feedforward_hill").input_output_equations(timeout=2.7)
+    model("feedforward_hill").input_output_equations("projection", timeout=2.7)
 except EliminationTimeout:
     pass
 """

@@ -20,7 +20,7 @@ def _by_cramer(planes: Hyperplanes) -> JetFraction:
     determinant, *minors = matrices.cofactors(columns)
     point = {name: minor / determinant for name, minor in zip(planes.names, minors)}
     (equation,), (leader,) = planes.chain.values, planes.chain.leaders
-    equation = equation.numerator() / factors.gcd(equation.coefficients(leader))
+    equation = factors.primitive_in(equation, leader)
     return planes.tower.derivation.substitute(equation, point).numerator()
 
 

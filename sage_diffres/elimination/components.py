@@ -21,7 +21,7 @@ def _gcd(a: JetFraction, b: JetFraction, leader: Symbol, lower: Chain) -> JetFra
         b = reduction.remainder(b, lower.rules).value
         if not b:
             return a
-        b = b / factors.gcd(b.coefficients(leader))
+        b = factors.primitive_in(b, leader)
         a, b = b, reduction.pseudo_divide(a, b, leader)[0]
 
 

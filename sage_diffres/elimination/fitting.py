@@ -78,8 +78,9 @@ def relations(
         if (task := kernel.support(program, space, places, rng)) is None:
             return
         for _, image in zip(range(_CANDIDATES), kernel.lifts(task, rng, executor)):
+            used = [slices[places.index(place)] for place in task.slices]
             terms: dict[int, list[tuple[Monomial, int]]] = {}
             for (column, *exponents), value in image.items():
-                terms.setdefault(column, []).append((tuple(zip(slices, exponents)), value))
+                terms.setdefault(column, []).append((tuple(zip(used, exponents)), value))
             yield {column: from_terms(part) for column, part in terms.items()}
     raise ArithmeticError("interpolation did not converge")

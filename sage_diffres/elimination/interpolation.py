@@ -145,6 +145,5 @@ def relation(
                 for powers, c in part.terms()
             )
             if value.degree(leader) > 0 and selector.contains(value):
-                selector.certain = False
                 return selector([value], leader)
     raise AssertionError("unreachable: the supports end in an error")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sage.all import QQ
@@ -11,6 +12,7 @@ from sage.all import QQ
 from sage_diffres.elimination import components, interpolation, projection, reduction, tangents
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.sampling import Rules, Selector
+from sage_diffres.elimination.scalings import Scalings
 from sage_diffres.jets import factors, orders
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.problem import Problem
@@ -18,7 +20,8 @@ from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.kernel import work
 
 ALGORITHMS = ("projection", "interpolation")
-_MOST_SLICED_PARAMETERS = 1
+# The size of a Bézout matrix from which interpolation wins, by the number of symbols left.
+_SWELL = (4, 4, 6, 6)
 
 
 @dataclass(frozen=True)
@@ -64,20 +67,35 @@ class _Elimination:
         top = orders.ritt_number(orders.order_matrix(equations, varying))
         return tangents.profile(self.rules, self.outputs, top, varying)
 
-    def by_projection(self, patient: bool) -> dict[Symbol, JetFraction] | None:
+    @cached_property
+    def _scalings(self) -> Scalings:
+        return Scalings(self.rules)
+
+    def _swells(self, size: int) -> bool:
+        """Tell whether interpolation beats a resultant of this size; few symbols favour it."""
+        if size < min(_SWELL) or self.options.algorithm or self.rules.field is not QQ:
+            return False
+        left = self._scalings.symbols_left
+        return left < len(_SWELL) and size >= _SWELL[left]
+
+    def by_projection(self) -> tuple[dict[Symbol, JetFraction] | None, bool]:
+        """Return the relations, unless they swell, and whether they are certain."""
         determined = all(name in self.rules.orders for name in self.unknowns)
         count = len(self.outputs if determined else self._profile())
         try:
-            return projection.project(
-                self.rules, self.unknowns, self.outputs, count, self.selector, patient
+            found = projection.project(
+                self.rules, self.unknowns, self.outputs, count, self.selector, self._swells
             )
         except projection.SwellError:
-            return None
+            return None, True
+        return found, self.selector.certain
 
     def by_interpolation(self) -> dict[Symbol, JetFraction]:
         if self.rules.field is not QQ:
             raise ValueError("interpolation needs rational numbers; use projection")
-        profile, order = self._profile(), BlockOrder([self.outputs])
+        profile, order, options = self._profile(), BlockOrder([self.outputs]), self.options
+        selector = Selector(self._scalings.rules, options.seed)
+        self.selector.certain = False
         found = {}
         for leader in profile.items():
             basis = [
@@ -86,29 +104,17 @@ class _Elimination:
                 for name in self.outputs
                 if k < profile.get(name, k + 1) and order.key((name, k)) < order.key(leader)
             ]
-            found[leader] = interpolation.relation(
-                leader,
-                basis,
-                self.unknowns,
-                self.selector,
-                self.options.max_size,
-                self.options.executor,
+            value = interpolation.relation(
+                leader, basis, self.unknowns, selector, options.max_size, options.executor
             )
+            found[leader] = self._scalings.restored(value)
         return found
 
     def relations(self) -> dict[Symbol, JetFraction]:
-        """Project, unless that swells and few enough symbols are left for interpolation."""
-        names = {name for value in self.problem.equations for name in value.names()}
-        others = names.difference(self.rules.orders, self.unknowns)
-        suits = self.rules.field is QQ and len(others) <= _MOST_SLICED_PARAMETERS
+        found = None
         if self.options.algorithm != "interpolation":
-            patient = self.options.algorithm == "projection" or not suits
-            found, self.selector.certain = work.run(
-                lambda: (self.by_projection(patient), self.selector.certain)
-            )
-            if found is not None:
-                return found
-        return self.by_interpolation()
+            found, self.selector.certain = work.run(self.by_projection)
+        return self.by_interpolation() if found is None else found
 
     def characteristic_set(
         self, found: Mapping[Symbol, JetFraction], names: Sequence[str]

@@ -8,7 +8,7 @@ and the basis. A step exchanges a derivative of an unknown for one of a kept nam
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from sage_diffres.elimination.sampling import Rules, Selector
@@ -16,11 +16,9 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, align
 from sage_diffres.jets.printing import symbol_text
 from sage_diffres.kernel import resultants, work
 
-_SWELL = 4  # the size of a Bézout matrix from which extraneous factors dwarf the answer
-
 
 class SwellError(Exception):
-    """An impatient projection met a large resultant."""
+    """A resultant is too large to be worth taking."""
 
 
 def _next(symbol: Symbol) -> Symbol:
@@ -39,9 +37,13 @@ class Projection:
     """The polynomials just outside a transcendence basis, updated when they are needed."""
 
     def __init__(
-        self, rules: Rules, unknowns: Collection[str], selector: Selector, patient: bool
+        self,
+        rules: Rules,
+        unknowns: Collection[str],
+        selector: Selector,
+        swells: Callable[[int], bool] | None,
     ) -> None:
-        self.patient = patient
+        self.swells = swells
         self.rules, self.unknowns, self.select = rules, unknowns, selector
         self.exchanges: list[tuple[Symbol, JetFraction]] = []
         self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.orders.items())
@@ -57,7 +59,7 @@ class Projection:
             f"projection step {len(self.exchanges)}: removing {symbol_text(symbol)} from "
             f"{len(value):,} terms of degree {value.degree(symbol)}, by degree {pivot.degree(symbol)}"
         )
-        if not self.patient and min(value.degree(symbol), pivot.degree(symbol)) >= _SWELL:
+        if self.swells and self.swells(min(value.degree(symbol), pivot.degree(symbol))):
             raise SwellError
         # Where an earlier pivot's initial vanishes, both polynomials may have a spurious root.
         initials = [old.leading(gone) for gone, old in self.exchanges] + self.initials
@@ -111,14 +113,14 @@ def project(
     outputs: Sequence[str],
     count: int,
     selector: Selector,
-    patient: bool = True,
+    swells: Callable[[int], bool] | None = None,
 ) -> dict[Symbol, JetFraction]:
     """Return the first ``count`` relations free of the unknowns, by their leaders.
 
     ``outputs`` are the kept names that have a rule, highest first. Their derivatives enter the
     basis in the order of the orderly ranking.
     """
-    state = Projection(rules, unknowns, selector, patient)
+    state = Projection(rules, unknowns, selector, swells)
     pending = [(name, rules.orders[name]) for name in outputs]
     found: dict[Symbol, JetFraction] = {}
     while len(found) < count:

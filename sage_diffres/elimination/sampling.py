@@ -149,8 +149,7 @@ class Selector:
     def __call__(self, parts: Sequence[JetFraction], leader: Symbol) -> JetFraction:
         """Return an irreducible factor in the ideal; none without ``leader`` may be in it."""
         value = self.vanishing([part for part in parts if part.degree(leader) > 0])[0]
-        common = factors.gcd(value.coefficients(leader))
-        value = value if common.is_number() else factors.exact_quotient(value, common)
+        value = factors.primitive_in(value, leader)
         if value.degree(leader) > 1 and not self._is_irreducible(value, leader):
             work.progress(f"factoring {len(value):,} terms")
             value = self.vanishing([factor for factor, _ in factors.factors(value)])[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 
-from sage_diffres.jets.fraction import ONE, JetFraction, align, gather, number
+from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, align, gather, number
 from sage_diffres.kernel import polynomials as kernel
 from sage_diffres.kernel import work
 
@@ -20,6 +20,15 @@ def exact_quotient(value: JetFraction, factor: JetFraction) -> JetFraction:
     value, factor = gather([value, factor])
     work.checkpoint(len(value) * len(factor))
     return JetFraction(value.frame, value.num / factor.num)
+
+
+def primitive_in(value: JetFraction, symbol: Symbol) -> JetFraction:
+    """Remove from the numerator its factors that are free of ``symbol``, which must occur."""
+    index, gen = value.frame.index[symbol], value.frame.gen(symbol)
+    common, parts = kernel.without_gcd(kernel.coefficients_in(value.num, index))
+    if common.is_one():
+        return value.numerator()
+    return JetFraction(value.frame, kernel.total([part * gen**k for k, part in enumerate(parts)]))
 
 
 def common_denominator(values: Iterable[JetFraction]) -> JetFraction:
@@ -41,8 +50,7 @@ def primitive_vector(values: Sequence[JetFraction]) -> list[JetFraction]:
     scale = common_denominator(values)
     aligned = align(values if scale is ONE else [value * scale for value in values])
     home = aligned[0].frame
-    common = kernel.gcd_of(value.num for value in aligned)
-    polys = [value.num if common.is_one() else value.num / common for value in aligned]
+    _, polys = kernel.without_gcd([value.num for value in aligned])
     if not home.context.in_flint:
         lead = next(poly for poly in reversed(polys) if len(poly)).leading_coefficient()
         polys = [poly / lead for poly in polys]

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from sage.all import QQ
 
 from sage_diffres.kernel import polynomials as kernel
-from sage_diffres.kernel import products
+from sage_diffres.kernel import products, work
 from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
 from sage_diffres.kernel.products import multiply
 
@@ -130,6 +130,8 @@ class JetFraction:
 
     def __truediv__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
+        if not a.frame.fast and not b.is_number():  # fractions live on gcds, where FLINT is far ahead
+            a, b = align([a, b])
         return JetFraction.reduced(a.frame, multiply(a.num, b.den), multiply(a.den, b.num))
 
     def __pow__(self, exponent: int) -> JetFraction:
@@ -268,6 +270,7 @@ class JetFraction:
         """Replace symbols by values, all at once, with no regard to the derivation."""
         present = {s: images[s] for s in self.symbols() if s in images}
         home, symbols = self.frame, self.frame.symbols
+        work.checkpoint(len(self) * len(present) // 4)
         if all(image.is_number() and image.frame.field is QQ for image in present.values()):
             point = {
                 home.index[s]: home.context.scalar(image.leading_number())
@@ -289,8 +292,7 @@ class JetFraction:
 
 
 def _unpack(symbols: tuple[Symbol, ...], field: Any, num: Any, den: Any) -> JetFraction:
-    home = frame(symbols, field)
-    return JetFraction(home, kernel.unpack(num, home.context), kernel.unpack(den, home.context))
+    return JetFraction(frame(symbols, field), kernel.total(num), kernel.total(den))
 
 
 def number(value: Any, field: Any = QQ) -> JetFraction:

@@ -27,6 +27,7 @@ from sage_diffres.kernel.polynomials import height
 
 MAX_TERMS = 2_000_000
 _MAX_BITS = 1 << 29
+_MAX_COEFFICIENT_BITS = 1 << 20
 _MAX_OPERATOR_WORK = 1_000_000
 
 
@@ -177,8 +178,8 @@ class Reader:
         return total([from_terms(terms), *others]) if others else from_terms(terms)
 
     def _check_size(self, node: Node, terms: int, bits: int) -> None:
-        if terms > MAX_TERMS or terms * bits > _MAX_BITS:
-            raise self.error(node, f"this would expand to more than {MAX_TERMS:,} terms or 64 MB")
+        if terms > MAX_TERMS or bits > _MAX_COEFFICIENT_BITS or terms * bits > _MAX_BITS:
+            raise self.error(node, f"this would expand to over {MAX_TERMS:,} terms, 64 MB or 300,000 digits")
 
     def _product(self, node: Node) -> JetFraction:
         result = self.value(node.children[0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sage_diffres.kernel import work
-from sage_diffres.kernel.polynomials import Poly, context_of, gcd_of
+from sage_diffres.kernel.polynomials import Poly, context_of, without_gcd
 from sage_diffres.kernel.products import add, multiply
 
 Rows = Sequence[Sequence[Poly]]
@@ -80,13 +80,10 @@ class Expansion:
                     term = multiply(minor, -entry if (subset >> i).bit_count() % 2 else entry)
                     grown[target] = add(grown[target], term) if target in grown else term
             minors = grown
-            if (
-                contents is not None
-                and len(minors) > 1
-                and not (common := gcd_of(minors.values())).is_constant()
-            ):
+            if contents is not None and len(minors) > 1:
+                common, quotients = without_gcd(list(minors.values()))
                 contents.append(common)
-                minors = {subset: minor / common for subset, minor in minors.items()}
+                minors = dict(zip(minors, quotients))
         everything = (1 << len(self.rows)) - 1
         if len(self.rows) == len(self.order):
             return [minors.get(everything, ring.zero)]

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 from sage.all import QQ, PolynomialRing
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
+from flint.utils.flint_exceptions import DomainError
 
 from sage_diffres.kernel import work
 from sage_diffres.kernel.sage_polynomials import SagePolynomial
@@ -177,6 +178,33 @@ def gcd_of(polys: Iterable[Poly]) -> Poly:
     return common
 
 
+def _quotient(poly: Poly, divisor: Poly) -> Poly | None:
+    work.checkpoint(len(poly) * len(divisor))
+    if isinstance(poly, SagePolynomial):
+        quotient, remainder = divmod(poly, divisor)
+        return None if len(remainder) else quotient
+    try:
+        return poly / divisor
+    except DomainError:
+        return None
+
+
+def without_gcd(polys: Sequence[Poly]) -> tuple[Poly, list[Poly]]:
+    """Return the monic gcd and the quotients. Dividing by a small guess beats a gcd with it."""
+    order = sorted((k for k, poly in enumerate(polys) if len(poly)), key=lambda k: len(polys[k]))
+    common, quotients = gcd_of([polys[k] for k in order[:2]] or polys), list(polys)
+    for place, k in enumerate(order):
+        if common.is_one():
+            return common, list(polys)
+        if (quotient := _quotient(polys[k], common)) is None:
+            smaller = gcd(common, polys[k])
+            for done in order[:place] if not smaller.is_one() else ():
+                quotients[done] *= common / smaller
+            common, quotient = smaller, polys[k] / smaller
+        quotients[k] = quotient
+    return common, list(polys) if common.is_one() else quotients
+
+
 def rational_content(polys: Iterable[Poly]) -> Scalar:
     """Return the positive rational whose removal leaves coprime integer coordinates."""
     numerator, denominator = 0, 1
@@ -221,21 +249,27 @@ def compose(poly: Poly, images: Sequence[tuple[int, Poly, Poly]]) -> tuple[Poly,
     return horner(poly, 0), denominator
 
 
+class _Piece:
+    """Pickles as text, and comes back as a polynomial: one is read while the next is written."""
+
+    def __init__(self, poly: Poly) -> None:
+        self.poly = poly
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        ring, poly = context_of(self.poly), self.poly
+        return _read_piece, (poly.str() if ring.in_flint else terms(poly), ring.count, ring.field)
+
+
+def _read_piece(data: Any, count: int, field: Any) -> Poly:
+    ring = context(count, field)
+    return fmpq_mpoly(data, ring.ring) if isinstance(data, str) else ring.from_terms(dict(data))
+
+
 def pack(poly: Poly) -> list[Any]:
-    """Return picklable pieces, each quick to read, from which ``unpack`` rebuilds ``poly``."""
-    if len(poly) > 200_000:
+    """Return what unpickles as polynomials, in the kernel's form, that add up to ``poly``."""
+    if len(poly) > 30_000:
         return [piece for part in split(poly) for piece in pack(part)]
-    return [terms(poly) if isinstance(poly, SagePolynomial) else poly.str()]
-
-
-def unpack(pieces: Sequence[Any], ring: Context) -> Poly:
-    """Undo ``pack``."""
-    return total(
-        [
-            fmpq_mpoly(piece, ring.ring) if isinstance(piece, str) else ring.from_terms(dict(piece))
-            for piece in pieces
-        ]
-    )
+    return [_Piece(poly)]
 
 
 def content_in(poly: Poly, indices: Sequence[int]) -> Poly:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
-import io
 import multiprocessing
 import os
 import pickle
@@ -109,7 +108,7 @@ class Worker:
             self.pid = os.fork()
         self.pipe = receiver if self.pid else sender
         (sender if self.pid else receiver).close()
-        self.finished, self._answer = False, b""
+        self.finished = False
         if not self.pid:
             _become_child()
 
@@ -119,10 +118,9 @@ class Worker:
     def finish(self, result: object, error: BaseException | None) -> NoReturn:
         try:
             if type(error) is not MemoryError or error.args:
-                stream = io.BytesIO()
-                stream.write(b"R")
-                _Pickler(stream).dump((result, error))
-                self.pipe.send_bytes(stream.getbuffer())
+                self.pipe.send_bytes(b"R")
+                with open(self.pipe.fileno(), "wb", closefd=False) as stream:
+                    _Pickler(stream).dump((result, error))
         finally:
             os._exit(0)
 
@@ -133,14 +131,13 @@ class Worker:
         message = self.pipe.recv_bytes()
         if message[:1] == b"S":
             return message[1:].decode()
-        self.finished, self._answer = True, message
+        self.finished = True
         return None
 
-    def result(self) -> object:
-        result, error = pickle.loads(memoryview(self._answer)[1:])
-        if error is not None:
-            raise error
-        return result
+    def result(self) -> tuple[object, BaseException | None]:
+        """Read the result and the error, of which one is ``None``."""
+        with open(self.pipe.fileno(), "rb", closefd=False) as stream:
+            return pickle.load(stream)  # type: ignore[no-any-return]
 
     def stop(self) -> None:
         """End the child and all that it started."""

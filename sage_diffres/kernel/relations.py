@@ -7,6 +7,7 @@ primes as it takes.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -79,6 +80,13 @@ class Task:
         entries = {**known, **dict(zip(others, found))}
         return [entries[k] for k in range(len(self.columns))]
 
+    def holds(
+        self, relation: Sequence[int], prime: int, fixed: Mapping[int, int], rng: Any
+    ) -> bool:
+        """Tell whether a relation also holds on another slice."""
+        values = self.space.evaluate(self.program.sample(1, prime, fixed, rng), self.columns, prime)
+        return not clouds.row_sums(clouds.multiply(values, np.array(relation), prime), prime).any()
+
     def _slice(
         self, prime: int, fixed: Mapping[int, int], rng: Any, known: Mapping[int, int]
     ) -> Image:
@@ -124,6 +132,8 @@ class Task:
                 or RationalVector(len(image), prime, self.degrees if len(free) == 1 else None),
             )
             newton.add(point[variable], np.array(list(image.values())))
+            if not fixed and len(free) > 1:
+                work.progress(f"interpolation: {len(newton.nodes)} values of the last parameter")
             if newton.known.all():
                 break
         assert newton and keys
@@ -161,18 +171,32 @@ def _with_degrees(task: Task, keys: Sequence[Key]) -> Task:
 def support(
     program: Program, space: Space, slices: Sequence[int], rng: random.Random
 ) -> Task | None:
-    """Return the task for the first relation in the space; ``None`` proves that there is none."""
+    """Return the task for the first relation in the space; ``None`` proves that there is none.
+
+    The task leaves out the slice variables on which the relation does not depend.
+    """
     task = Task(program, space, slices, range(space.size))
     for _ in range(_MOST_FAILURES):
         prime = modular.random_prime(rng, clouds.PRIME_BITS)
         fixed = {variable: rng.randrange(prime) for variable in slices}
-        try:
-            found = task.relation(prime, fixed, np.random.default_rng(prime))
-        except UnluckyError:
-            continue
-        return (
-            None if found is None else replace(task, columns=[k for k, v in enumerate(found) if v])
-        )
+        with contextlib.suppress(UnluckyError):
+            generator = np.random.default_rng(prime)
+            if (found := task.relation(prime, fixed, generator)) is None:
+                return None
+            shrunk = replace(task, columns=[k for k, value in enumerate(found) if value])
+            return replace(
+                shrunk,
+                slices=[
+                    variable
+                    for variable in slices
+                    if not shrunk.holds(
+                        list(filter(None, found)),
+                        prime,
+                        {**fixed, variable: rng.randrange(prime)},
+                        generator,
+                    )
+                ],
+            )
     raise ArithmeticError("no random solutions were found; the equations' degrees may be too high")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from sage_diffres.kernel import determinants, work
 from sage_diffres.kernel.expansion import Expansion
-from sage_diffres.kernel.polynomials import Poly, coefficients_in, context_of, gcd, gcd_of
+from sage_diffres.kernel.polynomials import Poly, coefficients_in, context_of, gcd, without_gcd
 
 _WORTH_MOVING = 300  # terms in both polynomials, from which a change of variable may pay
 _MOST_POINTS = 4
@@ -42,9 +42,8 @@ def _bezout_rows(f: Sequence[Poly], g: Sequence[Poly]) -> list[list[Poly]]:
 def _without_contents(rows: list[list[Poly]], found: list[Poly]) -> list[list[Poly]]:
     """Move the common factor of each row, and then of each column, to ``found``."""
     for _ in range(2):
-        commons = [gcd_of(row) for row in rows]
-        found += [common for common in commons if not common.is_one()]
-        divided = ([e / c for e in row] if len(c) else row for row, c in zip(rows, commons))
+        commons, divided = zip(*map(without_gcd, rows))
+        found += commons
         rows = [list(line) for line in zip(*divided)]
     return rows
 
@@ -95,10 +94,10 @@ def resultant_factors(f: Poly, g: Poly, index: int, special: Sequence[Poly] = ()
     if special and len(f) + len(g) > _WORTH_MOVING:
         for zero, pole in _changes(special, index):
             found = [zero[1] * pole[0] - zero[0] * pole[1]]
-            moved = [_moved(part, zero, pole) for part in (high, low)]
-            found += (commons := [gcd_of(part) for part in moved])
-            first, second = ([c / common for c in part] for part, common in zip(moved, commons))
-            pairs.append((first, second, found))
+            commons, (first, second) = zip(
+                *(without_gcd(_moved(part, zero, pole)) for part in (high, low))
+            )
+            pairs.append((first, second, [*found, *commons]))
     matrices = ((_without_contents(_bezout_rows(a, b), found), found) for a, b, found in pairs)
     rows, found = min(matrices, key=lambda pair: _weight(pair[0]))
     if len(rows) > _MOST_EXPANDED:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
+import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -98,11 +99,14 @@ def _wait(job: _Job, worker: processes.Worker) -> object:
         while not worker.finished:
             job.stage = worker.poll(0.05) or job.stage
             job.tick()
-    except EOFError:
+        result, error = worker.result()
+    except (EOFError, pickle.UnpicklingError):
         raise MemoryError(f"ran out of memory, or crashed, at: {job.stage}") from None
     finally:
         worker.stop()
-    return worker.result()
+    if error is not None:
+        raise error
+    return result
 
 
 def run(function: Callable[[], T], timeout: float | None = None, may_fork: bool = True) -> T:

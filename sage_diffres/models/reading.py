@@ -97,6 +97,19 @@ class _Layout:
         if not self.equations:
             raise ValueError("a model needs at least one equation")
         self.nodes = [list(_walk(left, right)) for left, _, right in self.equations]
+        every = [node for nodes in self.nodes for node in nodes]
+        if any(_name(node, time) == "e" for node in every):
+            for node in every:
+                if (
+                    node.kind == "call"
+                    and node.value == "exp"
+                    and not text.startswith("exp", node.offset)
+                ):
+                    raise error_at(
+                        text,
+                        node.offset,
+                        "e is a name here, so this power is ambiguous; write exp(...), or rename e",
+                    )
         self.defined: list[str] = []
         self.states: list[str] = []
         for equation, nodes in zip(self.equations, self.nodes):

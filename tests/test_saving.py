@@ -1,0 +1,29 @@
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+from sage.all import load, save
+
+import saved_objects
+
+HERE = Path(__file__).parent
+
+
+def test_everything_loads_in_a_fresh_process(tmp_path):
+    path = str(tmp_path / "all.sobj")
+    save(saved_objects.objects(), path)
+    code = f"from sage.all import load; found = load({path!r}); from saved_objects import check; check(found)"
+    run = subprocess.run([sys.executable, "-c", code], cwd=HERE, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_format_1_still_loads():
+    saved_objects.check(load(str(HERE / "data" / "format1.sobj")))
+
+
+def test_pickles_name_no_private_module():
+    data = pickle.dumps(saved_objects.objects())
+    assert [text for _, text, _ in pickletools.genops(data) if "sage_diffres." in str(text)] == []
+    saved_objects.check(pickle.loads(data))
