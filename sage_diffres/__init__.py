@@ -6,8 +6,9 @@ underscore, are public. Everything else may change.
 
 import sage.all  # noqa: F401
 
-from sage_diffres.characteristic_set import CharacteristicSet, ChowSearch, Reduction
+from sage_diffres.characteristic_set import CharacteristicSet, Reduction
 from sage_diffres.chow_form import chow_characteristic_set, chow_generic_point, from_chow_form
+from sage_diffres.chow_methods import ChowSearch
 from sage_diffres.differential_operator import DifferentialOperator
 from sage_diffres.fraction_field import DifferentialFraction, DifferentialFractionField
 from sage_diffres.generic import generic_linear_system, generic_system

@@ -19,7 +19,7 @@ def _blocks(form: Any, count: int | None = None) -> list[tuple[str, ...]]:
     for size in range(2, len(names) + 1) if count is None else [count + 1]:
         blocks = hyperplanes.block_names(len(names) // size - 1, size - 1, letter)
         if tuple(name for block in blocks for name in block) == names:
-            if not hyperplanes.has_chow_shape(form._value, blocks):
+            if not hyperplanes.has_chow_shape(form._value, blocks, form.parent()._tower.field):
                 raise ValueError(
                     "the polynomial is not irreducible and differentially homogeneous, "
                     "of one order in all constant terms, so it is no Chow form"

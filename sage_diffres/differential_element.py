@@ -77,6 +77,11 @@ class DifferentialElement(CommutativeRingElement):
         ring = self.parent() if exponent >= 0 else self.parent().fraction_field()
         return ring._wrap(self._value ** int(exponent))
 
+    def _pow_(self, exponent: Any) -> Any:
+        if exponent not in ZZ:
+            raise ValueError("an exponent must be an integer")
+        return self._pow_int(int(ZZ(exponent)))
+
     def __bool__(self) -> bool:
         return bool(self._value)
 

@@ -76,7 +76,7 @@ class ODEModel(SageObject):
         time: str = "t",
     ) -> None:
         texts = [as_text(item) for item in as_list(equations)]
-        if None in texts:
+        if None in texts or isinstance(equations, Mapping):
             raise TypeError("a model's equations are text, or symbolic or SymPy equations")
         text = "\n".join(filter(None, texts))
         if len(clock := _names(time)) != 1:

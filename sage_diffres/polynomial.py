@@ -248,7 +248,7 @@ class DifferentialPolynomial(DifferentialElement):
         described = self.parent()._tower
         found = [
             (factors.normalized(value, described.names), power)
-            for value, power in factors.factors(self._value)
+            for value, power in factors.factors(self._value, described.field)
             if not value.names() <= described.invertible
         ]
         found.sort(key=lambda pair: (len(pair[0]), pair[0].symbols()))

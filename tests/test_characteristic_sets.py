@@ -127,3 +127,10 @@ def test_own_methods_agree_with_rosenfeld_groebner(rng):
     general = system.decompose()[0]
     assert same_up_to_scalar(system.eliminant(), general[0])
     assert system.resultant() == system.eliminant()
+
+
+def test_rational_polynomials_factor_over_the_number_field():
+    S = DifferentialPolynomialRing(QuadraticField(-1, "i"), "x, y, u")
+    assert len(S("x^2 + y^2").factor()) == 2
+    assert not S.characteristic_set("x^2 + 1").is_prime()
+    assert len(S.system("u^2 + x^2 = 0; y = u", "u").eliminate()) == 2

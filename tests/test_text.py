@@ -114,7 +114,7 @@ def test_refusals(text, position, cause):
     with pytest.raises(ParseError, match=cause) as caught:
         R(text)
     assert position in (None, (caught.value.line, caught.value.column))
-    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    assert str(pickle.loads(pickle.dumps(caught.value.with_traceback(None)))) == str(caught.value)
 
 
 @pytest.mark.parametrize(

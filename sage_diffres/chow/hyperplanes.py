@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.jets import factors
@@ -51,13 +52,13 @@ def is_differentially_homogeneous(value: JetFraction, block: Sequence[str]) -> b
     return True
 
 
-def has_chow_shape(value: JetFraction, blocks: Sequence[Sequence[str]]) -> bool:
+def has_chow_shape(value: JetFraction, blocks: Sequence[Sequence[str]], field: Any) -> bool:
     """Tell whether ``value`` is irreducible, differentially homogeneous and of full order in u00."""
     names = [name for block in blocks for name in block]
     order = value.order(names)
     if order < 0 or value.order(names[:1]) < order:
         return False
-    found = [power for factor, power in factors.factors(value) if factor.jets(names)]
+    found = [power for factor, power in factors.factors(value, field) if factor.jets(names)]
     return found == [1] and all(is_differentially_homogeneous(value, block) for block in blocks)
 
 
@@ -125,7 +126,9 @@ class Hyperplanes:
 
     def is_chow_form(self, value: JetFraction) -> bool:
         """Apply the test of Theorem 33."""
-        if not has_chow_shape(value, self.blocks) or not self.whole.contains(value):
+        if not has_chow_shape(value, self.blocks, self.tower.field) or not self.whole.contains(
+            value
+        ):
             return False
         back = form_chain(value, self.blocks, self.names, self.tower)
         singular = self.chain.initials() + self.chain.separants()

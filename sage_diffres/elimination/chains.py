@@ -148,7 +148,11 @@ class Chain:
                 if d > 1
             )
             norm = self._norm(variable(_PRIMITIVE) - form, values)
-            found = [power for factor, power in factors.factors(norm) if factor.degree(_PRIMITIVE)]
+            found = [
+                power
+                for factor, power in factors.factors(norm, self.tower.field)
+                if factor.degree(_PRIMITIVE)
+            ]
             if found == [1] or (attempt >= 3 and max(found) == 1):
                 return found == [1]
         raise ArithmeticError("no primitive element was found")

@@ -39,7 +39,7 @@ def prime_component(chain: Chain, selector: Selector) -> Chain:
                 norm = chains.resultant(norm, equation, symbol)
             parts = [
                 f.substitute({_PRIMITIVE: form})
-                for f, _ in factors.factors(norm)
+                for f, _ in factors.factors(norm, chain.tower.field)
                 if f.degree(_PRIMITIVE)
             ]
             value = _gcd(value, selector.vanishing(parts)[0], leader, lower)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from sage_diffres.elimination import blad
 from sage_diffres.elimination.chains import Chain
@@ -34,11 +35,17 @@ def _inside_general_solution(small: Chain, large: Chain) -> bool:
     return not any(all(map(small.contains, part)) for part in singular)
 
 
-def _split(values: Sequence[JetFraction], order: BlockOrder) -> list[Sequence[JetFraction]]:
+def _split(
+    values: Sequence[JetFraction], order: BlockOrder, field: Any
+) -> list[Sequence[JetFraction]]:
     if len(values) != 1:
         return [values]
     leader = order.leader(values[0])
-    return [[factor] for factor, _ in factors.factors(values[0]) if order.leader(factor) == leader]
+    return [
+        [factor]
+        for factor, _ in factors.factors(values[0], field)
+        if order.leader(factor) == leader
+    ]
 
 
 def decompose(problem: Problem, order: BlockOrder) -> list[Chain]:
@@ -52,7 +59,9 @@ def eliminate(problem: Problem, order: BlockOrder) -> list[Chain]:
     chains = [
         Chain(problem.tower, order, [problem.primitive(value) for value in part])
         for whole in decompose(problem, BlockOrder([problem.unknowns, *order.blocks]))
-        for part in _split([v for v in whole.values if not v.jets(problem.unknowns)], order)
+        for part in _split(
+            [v for v in whole.values if not v.jets(problem.unknowns)], order, problem.tower.field
+        )
     ]
     chains.sort(key=lambda chain: (len(chain.values), -chain.set_order))
     kept: list[Chain] = []

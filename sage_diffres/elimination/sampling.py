@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction, Symbol, number
+from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
 from sage_diffres.kernel import modular, work
 from sage_diffres.kernel.modular import Place, UnluckyError
 
@@ -143,7 +143,11 @@ class Selector:
     def _is_irreducible(self, value: JetFraction, leader: Symbol) -> bool:
         """Prove a primitive polynomial irreducible on a line, which is far cheaper than factoring."""
         point = {s: number(self.rng.randrange(2, 200)) for s in value.symbols() if s != leader}
-        found = factors.factors(value.substitute(point))
+        line = (
+            c.substitute(point) * variable(leader) ** k
+            for k, c in enumerate(value.coefficients(leader))
+        )
+        found = factors.factors(total(line), self.rules.field)
         return [factor.degree(leader) for factor, _ in found] == [value.degree(leader)]
 
     def __call__(self, parts: Sequence[JetFraction], leader: Symbol) -> JetFraction:
@@ -152,5 +156,7 @@ class Selector:
         value = factors.primitive_in(value, leader)
         if value.degree(leader) > 1 and not self._is_irreducible(value, leader):
             work.progress(f"factoring {len(value):,} terms")
-            value = self.vanishing([factor for factor, _ in factors.factors(value)])[0]
+            value = self.vanishing(
+                [factor for factor, _ in factors.factors(value, self.rules.field)]
+            )[0]
         return value / factors.rational_content([value])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
-from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, align, gather, number
+from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, align, frame, gather, number
 from sage_diffres.kernel import polynomials as kernel
 from sage_diffres.kernel import work
 
@@ -104,9 +105,9 @@ def primitive_part(
     return normalized(value if common.is_number() else exact_quotient(value, common), names)
 
 
-def factors(value: JetFraction) -> list[tuple[JetFraction, int]]:
-    """Return the irreducible factors of the numerator, shortest first, with multiplicities."""
-    value = value.numerator().trimmed()
+def factors(value: JetFraction, field: Any) -> list[tuple[JetFraction, int]]:
+    """Return the numerator's irreducible factors over ``field``, shortest first, with powers."""
+    value = value.numerator().moved(frame(value.symbols(), field))
     work.checkpoint(10 * kernel.effort(value.num))
     found = [(JetFraction(value.frame, poly), int(power)) for poly, power in value.num.factor()[1]]
     return sorted(found, key=lambda pair: len(pair[0]))

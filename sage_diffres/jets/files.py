@@ -18,13 +18,13 @@ _MARKS = (
 def _encodings(data: bytes) -> list[str]:
     if marked := [name for mark, name in _MARKS if data.startswith(mark)]:
         return marked[:1]
-    if b"\0" in data.rstrip(b"\0") or data[1::2].count(0) > 1:
+    if 4 * data.rstrip(b"\0").count(0) > len(data):
         return ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
     return ["utf-8", "cp1252"]
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None) -> str:
-    """Decode by the byte-order mark, else as UTF-16 if there are zero bytes, UTF-8 or Windows-1252."""
+    """Decode by the byte-order mark, else as UTF-16 if many bytes are zero, UTF-8 or Windows-1252."""
     data = Path(path).read_bytes()
     for name in [encoding] if encoding else _encodings(data):
         try:

@@ -130,7 +130,9 @@ class JetFraction:
 
     def __truediv__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
-        if not a.frame.fast and not b.is_number():  # fractions live on gcds, where FLINT is far ahead
+        if (
+            not a.frame.fast and not b.is_number()
+        ):  # fractions live on gcds, where FLINT is far ahead
             a, b = align([a, b])
         return JetFraction.reduced(a.frame, multiply(a.num, b.den), multiply(a.den, b.num))
 

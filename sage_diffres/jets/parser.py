@@ -172,10 +172,13 @@ class Parser:
         negative = self._signs()
         node = self._suffixes(self._atom())
         if token := self._take("superscript"):
-            exponent = Node("number", token.offset, QQ(ZZ(token.text, 10)))
+            exponent = Node("number", token.offset, int(ZZ(token.text, 10)))
             node = Node("power", token.offset, False, (node, exponent))
         elif token := self._take("^"):
-            doubtful = [self._peek(k).kind for k in range(3)] == ["(", "number", ")"]
+            doubtful = self._peek().kind == "(" and (self._peek(1).kind, self._peek(2).kind) == (
+                "number",
+                ")",
+            )
             node = Node("power", token.offset, doubtful, (node, self._power()))
         self.depth -= 1
         return Node("sum", offset, [True], (node,)) if negative else node
@@ -208,7 +211,7 @@ class Parser:
 
     def _number(self, token: Token) -> Any:
         if token.text.isdigit():
-            return QQ(ZZ(token.text, 10))
+            return int(token.text) if len(token.text) < 100 else int(ZZ(token.text, 10))
         whole, part, power = (re.split("[.eE]", _with_point(token.text)) + ["0"])[:3]
         exponent = ZZ(power.replace("−", "-").lstrip("+"), 10)
         if abs(exponent) > MAX_EXPONENT:

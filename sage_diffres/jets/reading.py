@@ -118,17 +118,18 @@ class Reader:
     def _term(self, node: Node) -> tuple[Monomial, Any] | None:
         """Read a plain term without polynomial arithmetic, so that long sums take linear time."""
         is_product = node.kind == "product"
-        coefficient, powers = QQ.one(), []
+        coefficient: Any = 1
+        powers = []
         for part, inverted in zip(node.children, node.value) if is_product else [(node, False)]:
             power = 1
             if part.kind == "number" and (part.value or not inverted):
-                coefficient = coefficient / part.value if inverted else coefficient * part.value
+                coefficient = QQ(coefficient) / part.value if inverted else coefficient * part.value
                 continue
             if part.kind == "power" and part.children[1].kind == "number" and not part.value:
                 part, exponent = part.children
-                if exponent.value not in ZZ or not 0 < exponent.value <= MAX_EXPONENT:
+                if not isinstance(exponent.value, int) or not 0 < exponent.value <= MAX_EXPONENT:
                     return None
-                power = int(exponent.value)
+                power = exponent.value
             if inverted or (symbol := self._symbol(part)) is None:
                 return None
             powers.append((symbol, power))
@@ -179,7 +180,9 @@ class Reader:
 
     def _check_size(self, node: Node, terms: int, bits: int) -> None:
         if terms > MAX_TERMS or bits > _MAX_COEFFICIENT_BITS or terms * bits > _MAX_BITS:
-            raise self.error(node, f"this would expand to over {MAX_TERMS:,} terms, 64 MB or 300,000 digits")
+            raise self.error(
+                node, f"this would expand to over {MAX_TERMS:,} terms, 64 MB or 300,000 digits"
+            )
 
     def _product(self, node: Node) -> JetFraction:
         result = self.value(node.children[0])

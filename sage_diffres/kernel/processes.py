@@ -120,7 +120,7 @@ class Worker:
             if type(error) is not MemoryError or error.args:
                 self.pipe.send_bytes(b"R")
                 with open(self.pipe.fileno(), "wb", closefd=False) as stream:
-                    _Pickler(stream).dump((result, error))
+                    _Pickler(stream).dump((result, error and error.with_traceback(None)))
         finally:
             os._exit(0)
 

@@ -134,7 +134,7 @@ class FunctionReader(Reader):
             parts = [
                 (f, sign * e)
                 for v, sign in ((value, 1), (value.denominator(), -1))
-                for f, e in factors.factors(v)
+                for f, e in factors.factors(v, QQ)
             ]
             return {
                 factors.normalized(f, ()): e

@@ -273,7 +273,9 @@ def read_model(
         for name in names:
             if name not in pool or names.count(name) > 1 or name == time:
                 raise ValueError(
-                    f"the {role} {name} is listed twice, or the equations do not have it as one"
+                    f"the {role} {name} is listed twice"
+                    if names.count(name) > 1
+                    else f"the equations have no {role} {name}"
                 )
     others = [name for name in layout.defined if name not in outputs]
     images = {name: ONE if name == time else ZERO for name in layout.parameters()}

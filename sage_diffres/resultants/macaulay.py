@@ -118,7 +118,11 @@ def _split(form: Polynomial, count: int) -> list[tuple[Polynomial, int, int]]:
     """Return factors of a nonzero form, each with its degree and multiplicity."""
     x = _variables("x", count)
     value = _value(form, x)
-    found = [(factor, power) for factor, power in factors.factors(value) if factor.jets([x[0][0]])]
+    found = [
+        (factor, power)
+        for factor, power in factors.factors(value, value.frame.field)
+        if factor.jets([x[0][0]])
+    ]
     if [power for _, power in found] == [1]:
         return [(form, sum(next(iter(form))), 1)]
     rest = value / fraction.product(factor**power for factor, power in found)

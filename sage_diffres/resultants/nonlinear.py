@@ -101,7 +101,9 @@ def factor_in_ideal(
     value: JetFraction, problem: Problem, selector: sampling.Selector
 ) -> JetFraction:
     """Return the product of the factors of ``value`` that are not proved to be extraneous."""
-    found = selector.vanishing([factor for factor, _ in factors.factors(value)])
+    found = selector.vanishing(
+        [factor for factor, _ in factors.factors(value, problem.tower.field)]
+    )
     return factors.normalized(product(found), problem.tower.names)
 
 
