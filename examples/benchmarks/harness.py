@@ -64,6 +64,16 @@ def measure(work, timeout=40, report=lambda result: result):
         process.join()
 
 
+def terms(expression):
+    """Yield the terms of a nested SymPy sum."""
+    pending = [expression]
+    while pending:
+        if (node := pending.pop()).is_Add:
+            pending += node.args
+        else:
+            yield node
+
+
 def rosenfeld_groebner(ring, equations, blocks, inequations=(), timeout=40):
     """Time BLAD at its best; the result is the equations free of the first block, as text."""
     t = sympy.Symbol("t")
@@ -81,7 +91,10 @@ def rosenfeld_groebner(ring, equations, blocks, inequations=(), timeout=40):
 
     def report(chains):
         sys.setrecursionlimit(30_000)  # BLAD's wrapper compiles each long sum as Python
-        return [str(f) for f in chains[0].equations() if not f.has(*functions[0])]
+        lowest_unknown = functions[0][-1](t)
+        with sympy.evaluate(False):  # else each sum takes quadratic time
+            kept = chains[0].equations(selection=sympy.Symbol("leader") < lowest_unknown)
+        return [" + ".join(map(str, terms(f))) for f in kept]
 
     return measure(lambda: peer.RosenfeldGroebner(system, **options), timeout, report)
 

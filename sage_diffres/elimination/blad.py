@@ -7,7 +7,7 @@ replaced by plain ones on the way, so that no text of the user's reaches it.
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sage.all import QQ
@@ -22,6 +22,16 @@ from sage_diffres.kernel import work
 
 _ATTRIBUTES = ["differential", "autoreduced", "primitive", "squarefree", "coherent"]
 _RECURSION = 20_000  # the wrapper compiles each long sum as Python
+
+
+def _operands(expression: Any, operation: Any) -> Iterator[Any]:
+    """Flatten a nested sum or product."""
+    pending = [expression]
+    while pending:
+        if isinstance(node := pending.pop(), operation):
+            pending += node.args
+        else:
+            yield node
 
 
 class _Translation:
@@ -81,10 +91,13 @@ class _Translation:
     def value(self, expression: Any) -> JetFraction:
         names = {atom: name for name, atom in self.atoms.items()}
         field, terms = self.tower.field, []
-        for term in sympy.Add.make_args(sympy.expand(expression)):
-            ratio, rest = term.as_coeff_mul()
-            coefficient, powers = QQ((int(ratio.p), int(ratio.q))), []
-            for base, exponent in (factor.as_base_exp() for factor in rest):
+        for term in _operands(expression, sympy.Add):
+            coefficient, powers = QQ.one(), []
+            for factor in _operands(term, sympy.Mul):
+                base, exponent = factor.args if factor.is_Pow else (factor, 1)
+                if base.is_Rational:
+                    coefficient *= QQ((int(base.p), int(base.q))) ** int(exponent)
+                    continue
                 if base == self.root:
                     coefficient *= field.gen() ** int(exponent)
                     continue
@@ -100,7 +113,8 @@ class _Translation:
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _RECURSION))
         try:
-            found = map(self.value, chain.equations())
+            with sympy.evaluate(False):  # else each sum takes quadratic time
+                found = map(self.value, chain.equations())
         finally:
             sys.setrecursionlimit(limit)
         return [value for value in found if value.jets(order.names)]
