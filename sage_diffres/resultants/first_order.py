@@ -8,15 +8,16 @@ so that resultant is Macaulay's of f1, f2 and their 2 x 2 determinant: a far sma
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 from sage_diffres.jets import matrices
-from sage_diffres.jets.fraction import JetFraction, total
+from sage_diffres.jets.fraction import JetFraction, Symbol, total, variable
 from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.problem import Problem
-from sage_diffres.kernel import limits
+from sage_diffres.kernel import limits, work
 from sage_diffres.polyhedral.cells import Point, add, subtract
 from sage_diffres.resultants import koszul, macaulay
 from sage_diffres.resultants.koszul import Polynomial
@@ -32,6 +33,35 @@ def applies(problem: Problem) -> bool:
 def _monomials(degree: int, most: int) -> list[Point]:
     """Return the exponents of y, y', y'' up to ``degree``, with y'' up to the power ``most``."""
     return [(a, b, c) for c in range(most, -1, -1) for b, a, _ in koszul.monomials(3, degree - c)]
+
+
+def _shortened(
+    polynomials: Sequence[Polynomial],
+) -> tuple[list[Polynomial], dict[Symbol, JetFraction]]:
+    """Replace each coefficient ``s + shift`` by its symbol ``s``, if no other has that symbol.
+
+    Expanding first and shifting afterwards is faster.
+    """
+    uses = Counter(s for poly in polynomials for value in poly.values() for s in value.symbols())
+    shifts = {}
+    shortened = [dict(poly) for poly in polynomials]
+    for poly in shortened:
+        for point, value in poly.items():
+            own = [s for s in value.symbols() if uses[s] == 1 and value.partial(s) == 1]
+            if own and len(value) > 1 and value.den.is_one():
+                shifts[own[0]], poly[point] = value - variable(own[0]), variable(own[0])
+    return list(shortened), shifts
+
+
+def _shifted(value: JetFraction, symbol: Symbol, shift: JetFraction) -> JetFraction:
+    """Substitute ``symbol + shift`` for ``symbol``, by Taylor's formula."""
+    derivatives = [value]
+    while derivatives[-1]:
+        derivatives.append(derivatives[-1].partial(symbol))
+    result = derivatives.pop()
+    while derivatives:
+        result = result * (shift / len(derivatives)) + derivatives.pop()
+    return result
 
 
 @dataclass(frozen=True)
@@ -80,6 +110,7 @@ class Pair:
         limits.check_matrix(
             self.size, limits.expansion_limit(koszul.symbol_count(polynomials), max_size)
         )
+        polynomials, shifts = _shortened(polynomials)
         products: dict[Point, list[JetFraction]] = {}
         for p, a in polynomials[0].items():
             for q, b in polynomials[1].items():
@@ -89,7 +120,11 @@ class Pair:
         plane.append({point: total(parts) for point, parts in products.items()})
         degrees = [*self.degrees, sum(self.degrees) - 1]
         forms = list(map(macaulay.homogenized, plane, degrees))
-        return macaulay.resultant(forms, degrees, macaulay.size(degrees))
+        value = macaulay.resultant(forms, degrees, macaulay.size(degrees))
+        for symbol, shift in shifts.items():
+            work.progress(f"substituting into {len(value):,} terms")
+            value = _shifted(value, symbol, shift)
+        return value
 
     def minor(
         self, rows: Sequence[tuple[int, Point]], columns: Sequence[Point], max_size: int | None
