@@ -2,9 +2,11 @@
 
 from sage.all import QQ, PolynomialRing, matrix
 
+import numpy as np
 import pytest
 
 from sage_diffres.kernel import determinants, evaluation, polynomials
+from sage_diffres.kernel.dense import first_relation
 from sage_diffres.kernel.expansion import Expansion
 
 METHODS = {
@@ -52,3 +54,14 @@ def test_large_determinant_in_one_variable(rng):
     rows = [[polynomials.context(2).from_terms(e) for e in row] for row in entries]
     found = P(dict(polynomials.terms(determinants.determinant(rows))))
     assert found(7, 0) == matrix(QQ, [[P(e)(7, 0) for e in row] for row in entries]).det() != 0
+
+
+@pytest.mark.parametrize("last", [100, 300, 599])
+def test_first_relation_of_a_large_matrix(last):
+    prime = 2**50 - 27
+    generator = np.random.default_rng(last)
+    entries = generator.integers(prime - 10**14, prime, size=(603, 600))
+    assert first_relation(entries, prime) is None
+    weights = generator.integers(prime, size=last).tolist()
+    entries[:, last] = -(entries[:, :last].astype(object) @ np.array(weights, dtype=object)) % prime
+    assert first_relation(entries, prime) == [*weights, 1]

@@ -11,7 +11,14 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import threadpoolctl
+
 from sage_diffres.kernel import processes, work
+
+
+def _start_task_process() -> None:
+    processes.die_with_parent()
+    threadpoolctl.threadpool_limits(1)  # the other cores have tasks of their own
 
 
 def _ordered(
@@ -51,7 +58,7 @@ def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[A
             processes.use_threads(False)
             context = multiprocessing.get_context("fork")
             executor = own = concurrent.futures.ProcessPoolExecutor(
-                processes.cores(), context, processes.die_with_parent
+                processes.cores(), context, _start_task_process
             )
     if executor is None:
         yield map

@@ -18,10 +18,10 @@ from typing import Any, Protocol
 from sage.all import ZZ
 
 import numpy as np
-from flint import fmpz_mat, nmod_mat
 
 from sage_diffres.kernel import clouds, modular, parallel, work
 from sage_diffres.kernel.clouds import Array, Program
+from sage_diffres.kernel.dense import first_relation
 from sage_diffres.kernel.modular import UnluckyError
 from sage_diffres.kernel.newton import RationalVector
 
@@ -40,17 +40,6 @@ class Space(Protocol):
         """Return the chosen functions' values, a row for each column of ``points``."""
 
 
-def _first_relation(matrix: Array, prime: int) -> list[int] | None:
-    """Return the relation of the first column that depends on earlier ones, ending in 1."""
-    height, width = matrix.shape
-    work.checkpoint(height * width * width // 100)
-    echelon, rank = nmod_mat(fmpz_mat(height, width, matrix.ravel().tolist()), prime).rref()
-    if rank == width:
-        return None
-    last = next((k for k in range(rank) if not echelon[k, k]), rank)
-    return [int(-echelon[k, last]) for k in range(last)] + [1]
-
-
 @dataclass(frozen=True)
 class Task:
     """The relation among some ``columns`` of a space; the last of them must take part."""
@@ -67,12 +56,12 @@ class Task:
         """Return the first relation on one slice, given some of its entries by position."""
         if not known:
             points = self.program.sample(len(self.columns) + _SPARE, prime, fixed, rng)
-            return _first_relation(self.space.evaluate(points, self.columns, prime), prime)
+            return first_relation(self.space.evaluate(points, self.columns, prime), prime)
         others = [k for k in range(len(self.columns)) if k not in known]
         points = self.program.sample(len(others) + _SPARE, prime, fixed, rng)
         values = self.space.evaluate(points, self.columns, prime)
         weighted = clouds.multiply(values[:, list(known)], np.array(list(known.values())), prime)
-        found = _first_relation(
+        found = first_relation(
             np.column_stack([values[:, others], clouds.row_sums(weighted, prime)]), prime
         )
         if found is None or len(found) <= len(others):
