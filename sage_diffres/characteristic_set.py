@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sage.all import ZZ, latex
 
 from sage_diffres.chow_methods import ChowMethods
-from sage_diffres.differential_element import natural
+from sage_diffres.differential_element import natural, notebook_latex
 from sage_diffres.elimination import blad, linear, reduction
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.jets import factors
@@ -109,8 +109,7 @@ class CharacteristicSet(ChowMethods):
     def _latex_(self) -> str:
         return r"\left\{" + r",\ ".join(map(latex, self.polynomials())) + r"\right\}"
 
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self._latex_()}$"
+    _repr_latex_ = notebook_latex
 
     def __len__(self) -> int:
         return len(self._chain.values)

@@ -30,6 +30,11 @@ def natural(value: Any, what: str) -> int:
     return result
 
 
+def notebook_latex(item: Any) -> str:
+    """Serve as ``_repr_latex_``, which Jupyter typesets."""
+    return rf"$\displaystyle {item._latex_()}$"
+
+
 def _wrapped(ring: Any, value: JetFraction) -> Any:
     return ring._wrap(value)
 
@@ -116,8 +121,7 @@ class DifferentialElement(CommutativeRingElement):
             return r"\text{" + self._summary()[1:-1].replace("_", r"\_") + "}"
         return printing.LatexPrinter(self.parent()._tower, self.parent()._names_own)(self._value)
 
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self._latex_()}$"
+    _repr_latex_ = notebook_latex
 
     def _scalar_in(self, ring: Any) -> Any:
         value = self._value

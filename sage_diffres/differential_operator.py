@@ -11,7 +11,7 @@ from sage.all import ZZ, PolynomialRing
 from sage.structure.element import RingElement, coerce_binop, get_coercion_model, parent
 from sage.structure.richcmp import op_EQ, op_NE
 
-from sage_diffres.differential_element import DifferentialElement, natural
+from sage_diffres.differential_element import DifferentialElement, natural, notebook_latex
 from sage_diffres.jets import factors, matrices, operators, printing, substitution, tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
@@ -103,8 +103,7 @@ class DifferentialOperator(RingElement):
     def _latex_(self) -> str:
         return self._written(printing.LatexPrinter)
 
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self._latex_()}$"
+    _repr_latex_ = notebook_latex
 
     def __getitem__(self, order: int) -> Any:
         inside = natural(order, "the order") < len(self._operator)

@@ -152,8 +152,7 @@ class ODEModel(SageObject):
         return "\n".join(["ODE model", *lines])
 
     def _latex_(self) -> str:
-        lines = (f"{latex(f)} &= 0" for f in self.equations())
-        return r"\left\{\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}\right."
+        return str(latex(self._ring.system(self.equations())))
 
     def _wrapped(self, names: tuple[str, ...]) -> tuple[Any, ...]:
         return tuple(self._ring._wrap(variable((name, 0))) for name in names)

@@ -9,6 +9,7 @@ from sage.all import latex
 
 from sage.structure.sage_object import SageObject
 
+from sage_diffres.differential_element import notebook_latex
 from sage_diffres.differential_parent import DifferentialParent
 from sage_diffres.jets.fraction import JetFraction, variable
 from sage_diffres.jets.matrices import Table
@@ -69,8 +70,7 @@ class SystemBase(SageObject):
         lines += [rf"{latex(f)} &\neq 0" for f in self.inequations()]
         return r"\left\{\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}\right."
 
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self._latex_()}$"
+    _repr_latex_ = notebook_latex
 
     @cached_property
     def _linear(self) -> LinearForms | None:

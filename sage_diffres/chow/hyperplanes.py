@@ -14,7 +14,7 @@ from typing import Any
 
 from sage_diffres.elimination.chains import Chain
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction, total, variable
+from sage_diffres.jets.fraction import JetFraction, hidden, total, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 
@@ -28,11 +28,6 @@ def block_names(dimension: int, count: int, letter: str) -> list[list[str]]:
 def letter_of(first: str) -> str:
     """Return the letter that ``block_names`` was given, from the first of its names."""
     return first.removesuffix("0_0").removesuffix("00")
-
-
-def hidden(name: str) -> str:
-    """Return a name that cannot clash with those of the hyperplanes."""
-    return "·" + name
 
 
 def is_differentially_homogeneous(value: JetFraction, block: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from sage_diffres.chow import hyperplanes
 from sage_diffres.elimination import decomposition
 from sage_diffres.elimination.chains import Chain
-from sage_diffres.jets.fraction import JetFraction, total, variable
+from sage_diffres.jets.fraction import JetFraction, hidden, total, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
@@ -27,18 +27,18 @@ def ideal(
     Those equations are the coefficients of the form with each constant term solved for. They
     may have further components of lower dimension or order; the test of a Chow form tells which.
     """
-    hidden = {name: hyperplanes.hidden(name) for block in blocks for name in block}
-    moved = form.renamed(lambda s: (hidden.get(s[0], s[0]), s[1]))
+    copies = {name: hidden(name) for block in blocks for name in block}
+    moved = form.renamed(lambda s: (copies.get(s[0], s[0]), s[1]))
     images = {
-        hidden[block[0]]: -total(
-            variable((hidden[u], 0)) * variable((y, 0)) for u, y in zip(block[1:], names)
+        copies[block[0]]: -total(
+            variable((copies[u], 0)) * variable((y, 0)) for u, y in zip(block[1:], names)
         )
         for block in blocks
     }
     value = tower.derivation.substitute(moved, images)
     problem = Problem(tower, (), ())
     equations = {
-        problem.primitive(c): None for c in value.collect(value.jets(hidden.values())).values()
+        problem.primitive(c): None for c in value.collect(value.jets(copies.values())).values()
     }
     order = BlockOrder([names])
     chains = [Chain(tower, order, [])]
@@ -48,7 +48,7 @@ def ideal(
         )
     letter = hyperplanes.letter_of(blocks[0][0])
     for chain in chains:
-        fits = len(chain.parametric) == len(blocks) - 1 and chain.set_order == form.order(hidden)
+        fits = len(chain.parametric) == len(blocks) - 1 and chain.set_order == form.order(copies)
         if fits and chain.is_prime and hyperplanes.Hyperplanes(chain, letter).whole.contains(form):
             return chain
     raise ValueError("the polynomial is not the Chow form of a prime ideal")

@@ -10,15 +10,15 @@ from functools import cached_property
 from sage_diffres.elimination import reduction, tangents
 from sage_diffres.elimination.sampling import Rules
 from sage_diffres.jets import factors, orders, printing
-from sage_diffres.jets.fraction import JetFraction, Symbol, align, number, total, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, align, hidden, number, total, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel import work
 
-_PRIMITIVE = ("·z", 0)  # no ring can have this name
+PRIMITIVE = (hidden("z"), 0)
 
 
-def resultant(f: JetFraction, g: JetFraction, symbol: Symbol) -> JetFraction:
+def _resultant(f: JetFraction, g: JetFraction, symbol: Symbol) -> JetFraction:
     """Return the resultant of the numerators, or ``f`` if it is free of ``symbol``."""
     if f.degree(symbol) <= 0:
         return f
@@ -94,8 +94,15 @@ class Chain:
 
     def _norm(self, value: JetFraction, values: Sequence[JetFraction]) -> JetFraction:
         for equation, leader in reversed(list(zip(values, self.leaders))):
-            value = resultant(value, equation, leader)
+            value = _resultant(value, equation, leader)
         return value
+
+    def norm_factors(
+        self, form: JetFraction, values: Sequence[JetFraction]
+    ) -> list[tuple[JetFraction, int]]:
+        """Factor the characteristic polynomial of ``form``, written in the symbol ``PRIMITIVE``."""
+        found = factors.factors(self._norm(variable(PRIMITIVE) - form, values), self.tower.field)
+        return [(factor, power) for factor, power in found if factor.degree(PRIMITIVE)]
 
     def _irregular(self, values: Sequence[JetFraction]) -> tuple[int, str] | None:
         for i, (value, leader) in enumerate(zip(values, self.leaders)):
@@ -147,12 +154,7 @@ class Chain:
                 for s, d in zip(self.leaders, degrees)
                 if d > 1
             )
-            norm = self._norm(variable(_PRIMITIVE) - form, values)
-            found = [
-                power
-                for factor, power in factors.factors(norm, self.tower.field)
-                if factor.degree(_PRIMITIVE)
-            ]
+            found = [power for _, power in self.norm_factors(form, values)]
             if found == [1] or (attempt >= 3 and max(found) == 1):
                 return found == [1]
         raise ArithmeticError("no primitive element was found")

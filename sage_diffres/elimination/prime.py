@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,11 @@ from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.sampling import Rules, Selector
 from sage_diffres.elimination.scalings import Scalings
 from sage_diffres.jets import factors, orders
-from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.kernel import work
+from sage_diffres.kernel.limits import TooLargeError
 
 ALGORITHMS = ("projection", "interpolation")
 # The size of a Bézout matrix from which interpolation wins, by the number of symbols left.
@@ -47,17 +48,17 @@ class _Elimination:
     def __init__(self, problem: Problem, rules: Rules, options: Options) -> None:
         self.problem, self.options = problem, options
         self.outputs = [name for name in problem.kept if name in rules.orders]
-        copies = {name: "·" + name for name in self.outputs if rules.orders[name]}
+        copies = {name: hidden(name) for name in self.outputs if rules.orders[name]}
         if copies:
 
             def hide(symbol: Symbol) -> Symbol:
                 return copies.get(symbol[0], symbol[0]), symbol[1]
 
-            hidden = {hide(s): rules.equations[s].renamed(hide) for s in rules.orders.items()}
-            hidden.update(
+            renamed = {hide(s): rules.equations[s].renamed(hide) for s in rules.orders.items()}
+            renamed.update(
                 {(name, 0): variable((name, 0)) - variable(hide((name, 0))) for name in copies}
             )
-            rules = Rules(hidden, rules.derivation, rules.field)
+            rules = Rules(renamed, rules.derivation, rules.field)
         self.rules, self.unknowns = rules, [*problem.unknowns, *copies.values()]
         self.selector = Selector(rules, options.seed)
 
@@ -114,7 +115,13 @@ class _Elimination:
         found = None
         if self.options.algorithm != "interpolation":
             found, self.selector.certain = work.run(self.by_projection)
-        return self.by_interpolation() if found is None else found
+        try:
+            return self.by_interpolation() if found is None else found
+        except TooLargeError:
+            if self.options.algorithm or self.options.max_size is not None:
+                raise
+        self.options = replace(self.options, algorithm="projection")
+        return self.relations()
 
     def characteristic_set(
         self, found: Mapping[Symbol, JetFraction], names: Sequence[str]

@@ -297,6 +297,11 @@ def _unpack(symbols: tuple[Symbol, ...], field: Any, num: Any, den: Any) -> JetF
     return JetFraction(frame(symbols, field), kernel.total(num), kernel.total(den))
 
 
+def hidden(name: str) -> str:
+    """Return a name for internal use, which no ring can have."""
+    return "·" + name
+
+
 def number(value: Any, field: Any = QQ) -> JetFraction:
     """Return an element of ``field`` as a value."""
     home = frame((), field, fast=False)

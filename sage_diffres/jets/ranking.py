@@ -22,9 +22,6 @@ class BlockOrder:
         block, position = self._place[symbol[0]]
         return block, symbol[1], position
 
-    def descending(self, symbols: Iterable[Symbol]) -> list[Symbol]:
-        return sorted(symbols, key=self.key, reverse=True)
-
     def leader(self, value: JetFraction) -> Symbol | None:
         """Return the highest ranked derivative in ``value``, if it has any."""
         return max(value.jets(self.names), key=self.key, default=None)

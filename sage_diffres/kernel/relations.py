@@ -115,11 +115,9 @@ class Task:
                 if (failures := failures + 1) > 20 + 5 * (len(newton.nodes) if newton else 0):
                     raise UnluckyError("the prime is special")
                 continue
-            keys, newton = (
-                list(image),
-                newton
-                or RationalVector(len(image), prime, self.degrees if len(free) == 1 else None),
-            )
+            if newton is None:
+                keys = list(image)
+                newton = RationalVector(len(keys), prime, self.degrees if len(free) == 1 else None)
             newton.add(point[variable], np.array(list(image.values())))
             if not fixed and len(free) > 1:
                 work.progress(f"interpolation: {len(newton.nodes)} values of the last parameter")
@@ -173,19 +171,10 @@ def support(
             if (found := task.relation(prime, fixed, generator)) is None:
                 return None
             shrunk = replace(task, columns=[k for k, value in enumerate(found) if value])
-            return replace(
-                shrunk,
-                slices=[
-                    variable
-                    for variable in slices
-                    if not shrunk.holds(
-                        list(filter(None, found)),
-                        prime,
-                        {**fixed, variable: rng.randrange(prime)},
-                        generator,
-                    )
-                ],
-            )
+            relation = list(filter(None, found))
+            moved = {v: {**fixed, v: rng.randrange(prime)} for v in slices}
+            needed = [v for v in slices if not shrunk.holds(relation, prime, moved[v], generator)]
+            return replace(shrunk, slices=needed)
     raise ArithmeticError("no random solutions were found; the equations' degrees may be too high")
 
 

@@ -12,7 +12,7 @@ from sage_diffres.elimination.chains import Chain
 from sage_diffres.elimination.sampling import Rules
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden
 from sage_diffres.jets.parser import Equation, Node, Parser
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tokens import error_at, spelled
@@ -242,7 +242,7 @@ def _is_prime(rules: Rules, curved: Sequence[Symbol], tower: Tower) -> bool:
             symbol = max(flat, key=rules.depth)
             value = reduction.pseudo_divide(value, rules.equation(symbol), symbol)[0]
         values.append(value)
-    names = {symbol: (f"·{i}", 0) for i, symbol in enumerate(curved)}
+    names = {symbol: (hidden(str(i)), 0) for i, symbol in enumerate(curved)}
     renamed = [value.renamed(lambda s: names.get(s, s)) for value in values]
     if any(
         value.degree(names[s]) != rules.equations[s].degree(s) for value, s in zip(renamed, curved)

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import combinations, product
 
 from sage_diffres.jets import factors, fraction, matrices
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, monomial, total
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, hidden, monomial, total
 from sage_diffres.kernel import limits
 from sage_diffres.polyhedral.cells import Point
 from sage_diffres.resultants import koszul
@@ -49,7 +49,7 @@ def _value(form: Polynomial, symbols: Sequence[tuple[str, int]]) -> JetFraction:
 
 
 def _variables(letter: str, count: int) -> list[tuple[str, int]]:
-    return [(f"·{letter}", j) for j in range(count)]  # no ring can have such a name
+    return [(hidden(letter), j) for j in range(count)]
 
 
 def hybrid_rows(forms: Sequence[Polynomial], degrees: Sequence[int]) -> list[list[JetFraction]]:

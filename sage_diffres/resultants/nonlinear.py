@@ -13,6 +13,7 @@ from sage_diffres.elimination import sampling, solved
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, align, product, variable
 from sage_diffres.jets.problem import Problem
+from sage_diffres.jets.tower import integral_parts
 from sage_diffres.kernel import groebner
 from sage_diffres.kernel.limits import TooLargeError
 from sage_diffres.resultants import (
@@ -116,6 +117,8 @@ def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
         if all(map(_has_corners, pair.prolongation.polynomials[2:], pair.degrees)):
             value = pair.resultant(max_size)
     value = value or _algebraic(problem, max_size)
+    if problem.tower.integral:
+        value = integral_parts(value)[0]
     rules = solved.polynomial_rules(problem)
     return (
         factor_in_ideal(value, problem, sampling.Selector(rules))

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from sage_diffres.jets import matrices, operators
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, total, variable
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, total, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.kernel import modular
 from sage_diffres.resultants import essential, linear_formulas, relations, sylvester
 from sage_diffres.resultants.linear_forms import LinearForms
 
-PARAMETER = ("ε perturbation", 0)  # no ring can have this name
+PARAMETER = (hidden("p"), 0)
 
 
 def perturbed(forms: LinearForms, perturbation: Sequence[JetFraction]) -> LinearForms:

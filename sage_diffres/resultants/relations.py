@@ -12,13 +12,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sage_diffres.jets import factors, matrices, operators
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, hidden, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.kernel import modular
 from sage_diffres.resultants.linear_forms import LinearForms
 
 Relation = list[Operator]
-_SHIFT = ("∂", 0)  # a commuting stand-in for the derivation; no ring can have this name
+_SHIFT = (hidden("D"), 0)  # a commuting stand-in for the derivation
 
 
 def _cleared(forms: LinearForms) -> tuple[LinearForms, list[JetFraction]]:
