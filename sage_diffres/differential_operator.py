@@ -121,15 +121,12 @@ class DifferentialOperator(RingElement):
             sage: A(t^3), A(sin(SR(t)))
             (t^4 + 6*t, t*sin(t) - sin(t))
         """
-        base, described = self.base_ring(), self.parent()._coefficients
+        base = self.base_ring()
         if isinstance(function, str):
             function = self._scalar(self.parent()._coefficient(function))
         if isinstance(function, DifferentialElement):
             ring = get_coercion_model().common_parent(base, parent(function))
-            images = ring._tower.derivation.parameters
-            for name, image in described.derivation.parameters.items():
-                if images[name] != image:
-                    raise TypeError(f"mixed rings: the two derivations differ on {name}")
+            ring._tower.derivation.check_agrees(self._derivation)
             return ring._wrap(
                 operators.apply(self._operator, function._value, ring._tower.derivation)
             )

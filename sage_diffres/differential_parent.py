@@ -131,11 +131,16 @@ class DifferentialParent(UniqueRepresentation, Parent):
         """Wrap here if the value lies here, and else in the fraction field."""
         return (self.fraction_field() if self._tower.obstacle(value) else self)._wrap(value)
 
-    def _parameter_ring(self, value: JetFraction) -> Any:
-        """Return a Sage ring of the tower, free of indeterminates, that suits ``value``."""
+    def _ordinary_base(self) -> Any:
+        """Return the first ring down the tower that is not a differential one."""
         ring = self.base_ring()
         while isinstance(ring, DifferentialParent):
             ring = ring.base_ring()
+        return ring
+
+    def _parameter_ring(self, value: JetFraction) -> Any:
+        """Return a Sage ring of the tower, free of indeterminates, that suits ``value``."""
+        ring = self._ordinary_base()
         if not value.symbols():
             return self._tower.numbers
         return ring.fraction_field() if tower.tower_of(ring).obstacle(value) else ring

@@ -98,10 +98,7 @@ class DifferentialFractionField(DifferentialParent):
     def _coerce_map_from_(self, source: Any) -> bool:
         if super()._coerce_map_from_(source):
             return True
-        ring = self.base_ring()
-        while isinstance(ring, DifferentialParent):
-            ring = ring.base_ring()
-        return bool(ring.fraction_field().has_coerce_map_from(source))
+        return bool(self._ordinary_base().fraction_field().has_coerce_map_from(source))
 
     def construction(self) -> tuple[Any, Any]:
         r"""

@@ -259,7 +259,7 @@ class ODEModel(SageObject):
             y' - 2
         """
         rules = self._model.rules
-        separants = [rules.equations[leader].partial(leader) for leader in rules.orders.items()]
+        separants = [value.partial(leader) for leader, value in rules.equations.items()]
         nonzero = [self._ring._wrap(v) for v in separants if v.jets(self._ring._names_own)]
         return self._ring.system(
             self.equations(), self._problem(self._model.outputs).unknowns, nonzero
@@ -278,7 +278,7 @@ class ODEModel(SageObject):
         """
         rules = self._model.rules
         values: dict[Symbol, JetFraction] = {}
-        for leader in sorted(rules.orders.items(), key=rules.depth):
+        for leader in sorted(rules.equations, key=rules.depth):
             lower = Rules(values, rules.derivation, QQ)
             value = reduction.remainder(rules.equations[leader], lower).value
             value = factors.primitive_in(value, leader)

@@ -112,10 +112,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             ring = DifferentialOperatorRing(source.base_ring(), "D_", source.twisting_derivation())
             given = ring(given.list())
         if isinstance(given, DifferentialOperator):
-            own = self._coefficients.derivation.parameters
-            for name, image in given.parent()._coefficients.derivation.parameters.items():
-                if name in own and own[name] != image:
-                    raise TypeError(f"mixed rings: the two derivations differ on {name}")
+            self._coefficients.derivation.check_agrees(given._derivation)
             given = given.list()
         parts = given if isinstance(given, (list, tuple)) else [given]
         return self._wrap(operators.operator(map(self._coefficient, parts)))

@@ -9,7 +9,7 @@ from typing import Any
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
-from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.jets.ranking import BlockOrder, is_reduced
 from sage_diffres.saving import Public
 
 
@@ -144,10 +144,7 @@ class Ranking(SageObject):
             sage: r.is_reduced("y*y'", "y'^2 - y"), r.is_reduced("y''", "y'^2 - y")
             (True, False)
         """
-        value, (other, leader) = self._ring(polynomial)._value, self._led(divisor)
-        return bool(
-            value.order([leader[0]]) <= leader[1] and value.degree(leader) < other.degree(leader)
-        )
+        return is_reduced(self._ring(polynomial)._value, *self._led(divisor))
 
     def is_autoreduced(self, polynomials: Iterable[Any]) -> bool:
         r"""

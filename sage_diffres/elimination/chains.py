@@ -11,7 +11,7 @@ from sage_diffres.elimination import reduction, tangents
 from sage_diffres.elimination.sampling import Rules
 from sage_diffres.jets import factors, orders, printing
 from sage_diffres.jets.fraction import JetFraction, Symbol, align, hidden, number, total, variable
-from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.jets.ranking import BlockOrder, is_reduced
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel import work
 
@@ -78,9 +78,7 @@ class Chain:
         """Return a polynomial that is not reduced with respect to another, and that other."""
         for i, value in enumerate(self.values):
             for other, leader in zip(self.values[:i], self.leaders):
-                if value.order([leader[0]]) > leader[1] or value.degree(leader) >= other.degree(
-                    leader
-                ):
+                if not is_reduced(value, other, leader):
                     return value, other
         return None
 

@@ -54,7 +54,7 @@ class _Elimination:
             def hide(symbol: Symbol) -> Symbol:
                 return copies.get(symbol[0], symbol[0]), symbol[1]
 
-            renamed = {hide(s): rules.equations[s].renamed(hide) for s in rules.orders.items()}
+            renamed = {hide(s): value.renamed(hide) for s, value in rules.equations.items()}
             renamed.update(
                 {(name, 0): variable((name, 0)) - variable(hide((name, 0))) for name in copies}
             )
@@ -63,7 +63,7 @@ class _Elimination:
         self.selector = Selector(rules, options.seed)
 
     def _profile(self) -> dict[str, int]:
-        equations = [self.rules.equations[leader] for leader in self.rules.orders.items()]
+        equations = list(self.rules.equations.values())
         varying = [*self.outputs, *self.unknowns]
         top = orders.ritt_number(orders.order_matrix(equations, varying))
         return tangents.profile(self.rules, self.outputs, top, varying)

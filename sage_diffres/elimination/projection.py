@@ -46,8 +46,8 @@ class Projection:
         self.swells = swells
         self.rules, self.unknowns, self.select = rules, unknowns, selector
         self.exchanges: list[tuple[Symbol, JetFraction]] = []
-        self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.orders.items())
-        self.initials = [rules.equations[leader].leading(leader) for leader in self.border]
+        self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.equations)
+        self.initials = [value.leading(leader) for leader, value in rules.equations.items()]
         self.gone: set[Symbol] = set()
 
     def _without(

@@ -33,6 +33,7 @@ class Rules:
         self.derivation, self.field = derivation, field
         self.orders = dict(rules.keys())
         self.equations = {leader: value.trimmed() for leader, value in rules.items()}
+        self._prolonged = dict(self.equations)
         self._depths: dict[Symbol, int] = {}
         self._coefficients: dict[Symbol, list[JetFraction]] = {}
 
@@ -44,9 +45,9 @@ class Rules:
         """Return the equation, or the derivative of one, that determines ``symbol``."""
         name, order = symbol
         for k in range(self.orders[name], order):
-            if (name, k + 1) not in self.equations:
-                self.equations[name, k + 1] = self.derivation(self.equations[name, k])
-        return self.equations[symbol]
+            if (name, k + 1) not in self._prolonged:
+                self._prolonged[name, k + 1] = self.derivation(self._prolonged[name, k])
+        return self._prolonged[symbol]
 
     def depth(self, symbol: Symbol) -> int:
         """Return a number that is larger than that of each symbol which ``symbol`` depends on."""
@@ -67,7 +68,7 @@ class Sample:
     def __init__(self, rules: Rules, place: Place, rng: random.Random) -> None:
         self.rules, self.place, self.rng = rules, place, rng
         self.values: dict[Symbol, int] = {}
-        for leader in rules.orders.items():
+        for leader in rules.equations:
             self[leader]
 
     def __getitem__(self, symbol: Symbol) -> int:

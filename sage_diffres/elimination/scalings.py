@@ -12,7 +12,7 @@ class Scalings:
     """``rules`` has the ``fixed`` parameters at 1; ``restored`` brings them back into a relation."""
 
     def __init__(self, rules: Rules) -> None:
-        equations = {leader: rules.equations[leader] for leader in rules.orders.items()}
+        equations = rules.equations
         images = rules.derivation.parameters
         present = sorted({name for value in equations.values() for name in value.names()})
         constants = [name for name in present if name in images and not images[name]]

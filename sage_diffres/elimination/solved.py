@@ -90,7 +90,7 @@ def rational_rules(problem: Problem) -> Rules | None:
 def can_be_nonzero(rules: Rules, values: Sequence[JetFraction]) -> bool:
     """Look for a solution of the rules on which none of the values is zero."""
     rng = random.Random(0)
-    has_roots = any(rules.equations[s].degree(s) > 1 for s in rules.orders.items())
+    has_roots = any(value.degree(s) > 1 for s, value in rules.equations.items())
     for _ in range(500 if has_roots else 3):
         with contextlib.suppress(UnluckyError):
             sample = Sample(rules, random_place(rng, rules.field), rng)

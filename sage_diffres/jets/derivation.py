@@ -15,6 +15,12 @@ class Derivation:
         self.parameters = dict(parameters)
         self._clocks = {name for name, image in parameters.items() if image == 1}
 
+    def check_agrees(self, other: Derivation) -> None:
+        """Raise if the two derivations differ on a parameter that they share."""
+        for name, image in other.parameters.items():
+            if self.parameters.get(name, image) != image:
+                raise TypeError(f"mixed rings: the two derivations differ on {name}")
+
     def time(self) -> str | None:
         """Return the independent variable: the only parameter with derivative 1, if any."""
         return next(iter(self._clocks)) if len(self._clocks) == 1 else None

@@ -30,3 +30,8 @@ class BlockOrder:
         """Return a sort key by leader, then by the degree in it."""
         leader = self.leader(value)
         return () if leader is None else (*self.key(leader), value.degree(leader))
+
+
+def is_reduced(value: JetFraction, divisor: JetFraction, leader: Symbol) -> bool:
+    """Tell whether ``value`` is reduced with respect to ``divisor``, whose leader is given."""
+    return value.order([leader[0]]) <= leader[1] and value.degree(leader) < divisor.degree(leader)

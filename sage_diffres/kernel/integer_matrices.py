@@ -46,4 +46,5 @@ def left_kernel(rows: Rows) -> list[list[int]]:
     """Return a basis over the rationals of the relations among the rows, each primitive."""
     basis, count = fmpz_mat(rows).transpose().nullspace()
     relations = _lists(basis.transpose())[:count]
-    return [[x // math.gcd(*relation) for x in relation] for relation in relations]
+    contents = [math.gcd(*relation) for relation in relations]
+    return [[x // content for x in relation] for relation, content in zip(relations, contents)]

@@ -35,7 +35,7 @@ class Model:
 
     @property
     def equations(self) -> tuple[JetFraction, ...]:
-        return tuple(self.rules.equations[leader] for leader in self.rules.orders.items())
+        return tuple(self.rules.equations.values())
 
 
 def _with_exponentials(node: Node) -> Node:
@@ -221,7 +221,7 @@ def _rules(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -
 
 def _check_consistent(rules: Rules, tower: Tower, denominators: Sequence[JetFraction]) -> None:
     """Raise unless the equations have a prime ideal in which no denominator lies."""
-    leaders = sorted(rules.orders.items(), key=rules.depth)
+    leaders = sorted(rules.equations, key=rules.depth)
     curved = [leader for leader in leaders if rules.equations[leader].degree(leader) > 1]
     if curved and not _is_prime(rules, curved, tower):
         raise ValueError(

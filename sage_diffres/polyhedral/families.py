@@ -28,8 +28,8 @@ def circuits(supports: Sequence[Support]) -> list[list[int]]:
     return [[i for i, value in enumerate(relation) if value] for relation in kernel]
 
 
-def in_own_lattice(supports: Sequence[Support]) -> tuple[list[list[Point]], list[list[int]]]:
+def in_own_lattice(supports: Sequence[Support]) -> list[list[Point]]:
     """Move each support to the origin and rewrite it in a basis of the lattice they all span."""
     moved = [[subtract(point, min(support)) for point in support] for support in supports]
     basis = integer_matrices.lattice_basis(sorted({p for support in moved for p in support}))
-    return [[integer_matrices.coordinates(basis, p) for p in support] for support in moved], basis
+    return [[integer_matrices.coordinates(basis, p) for p in support] for support in moved]

@@ -114,7 +114,7 @@ def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
     value = ZERO
     if first_order.applies(problem) and all(f.order(problem.unknowns) for f in problem.equations):
         pair = first_order.pair(problem)
-        if all(map(_has_corners, pair.prolongation.polynomials[2:], pair.degrees)):
+        if _has_corners(pair):
             value = pair.resultant(max_size)
     value = value or _algebraic(problem, max_size)
     if problem.tower.integral:
@@ -127,8 +127,10 @@ def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
     )
 
 
-def _has_corners(polynomial: koszul.Polynomial, degree: int) -> bool:
-    return (degree, 0, 0) in polynomial and (0, degree, 0) in polynomial
+def _has_corners(pair: first_order.Pair) -> bool:
+    """Tell whether each equation has the pure powers of y and y' of its degree."""
+    equations = zip(pair.prolongation.polynomials[2:], pair.degrees)
+    return all((d, 0, 0) in poly and (0, d, 0) in poly for poly, d in equations)
 
 
 def resultant(problem: Problem, max_size: int | None) -> JetFraction:
@@ -149,7 +151,7 @@ def value_at(
 ) -> JetFraction:
     """Return the sparse resultant of the prolongation at the given coefficients."""
     pair = first_order.pair(problem) if first_order.applies(problem) else None
-    if pair and all(map(_has_corners, pair.prolongation.polynomials[2:], pair.degrees)):
+    if pair and _has_corners(pair):
         data = pair.prolongation
     else:
         pair, data = None, prolongation.sparse_prolongation(problem)

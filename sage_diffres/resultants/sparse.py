@@ -14,7 +14,7 @@ from sage_diffres.resultants.koszul import Polynomial
 
 def in_own_lattice(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
     """Rewrite the polynomials in the lattice that their supports span."""
-    supports, _ = families.in_own_lattice([list(poly) for poly in polynomials])
+    supports = families.in_own_lattice([list(poly) for poly in polynomials])
     moved = [dict(zip(support, poly.values())) for support, poly in zip(supports, polynomials)]
     lowest = [tuple(map(min, zip(*poly))) for poly in moved]
     return [{subtract(p, low): poly[p] for p in sorted(poly)} for poly, low in zip(moved, lowest)]
