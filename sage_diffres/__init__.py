@@ -6,25 +6,29 @@ underscore, are public. Everything else may change.
 
 import sage.all  # noqa: F401
 
-from sage_diffres.characteristic_set import CharacteristicSet, Reduction
-from sage_diffres.chow_form import chow_characteristic_set, chow_generic_point, from_chow_form
-from sage_diffres.chow_methods import ChowSearch
-from sage_diffres.differential_operator import DifferentialOperator
-from sage_diffres.fraction_field import DifferentialFraction, DifferentialFractionField
-from sage_diffres.generic import generic_linear_system, generic_system
-from sage_diffres.jets.tokens import ParseError
-from sage_diffres.kernel.limits import TooLargeError
-from sage_diffres.kernel.work import EliminationTimeout
-from sage_diffres.labelled_matrix import LabelledMatrix
-from sage_diffres.mixed_subdivision import MixedCell, MixedSubdivision
-from sage_diffres.model import ODEModel
-from sage_diffres.operator_ring import DifferentialOperatorRing
-from sage_diffres.ordinary import macaulay_matrix, macaulay_resultant, sparse_resultant
-from sage_diffres.perturbed_system import Implicitization
-from sage_diffres.polynomial import DifferentialPolynomial
-from sage_diffres.polynomial_ring import DifferentialPolynomialRing
-from sage_diffres.ranking import Ranking
-from sage_diffres.system import DifferentialSystem
+from sage_diffres.formats.tokens import ParseError
+from sage_diffres.models.model import ODEModel
+from sage_diffres.rings.differential_operator import DifferentialOperator
+from sage_diffres.rings.fraction_field import DifferentialFraction, DifferentialFractionField
+from sage_diffres.rings.labelled_matrix import LabelledMatrix
+from sage_diffres.rings.operator_ring import DifferentialOperatorRing
+from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.rings.ranking import Ranking
+from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.runtime.work import EliminationTimeout
+from sage_diffres.systems.characteristic_set import CharacteristicSet, Reduction
+from sage_diffres.systems.chow_form import (
+    chow_characteristic_set,
+    chow_generic_point,
+    from_chow_form,
+)
+from sage_diffres.systems.generic import generic_linear_system, generic_system
+from sage_diffres.systems.methods.chow import ChowSearch
+from sage_diffres.systems.methods.perturbation import Implicitization
+from sage_diffres.systems.mixed_subdivision import MixedCell, MixedSubdivision
+from sage_diffres.systems.ordinary import macaulay_matrix, macaulay_resultant, sparse_resultant
+from sage_diffres.systems.system import DifferentialSystem
 
 __all__ = [
     "CharacteristicSet",

@@ -9,15 +9,7 @@ import pytest
 import sage_diffres
 
 PACKAGE = Path(sage_diffres.__file__).parent
-LAYERS = {
-    "kernel": 0,
-    "jets": 1,
-    "polyhedral": 2,
-    "elimination": 2,
-    "resultants": 3,
-    "chow": 3,
-    "models": 3,
-}
+LAYERS = ["runtime", "kernel", "jets", "formats", "algorithms", "rings", "systems", "models"]
 
 
 @pytest.mark.parametrize("name", sage_diffres.__all__)
@@ -31,12 +23,19 @@ def test_everything_public_has_an_example(name):
     assert [key for key in public if "sage: " not in (members[key].__doc__ or "")] == []
 
 
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            yield (getattr(node, "module", None) or node.names[0].name).split(".")
+
+
 def test_imports_point_down():
-    for path in PACKAGE.rglob("*.py"):
-        layer = LAYERS.get(path.parent.name, 4)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, (ast.Import, ast.ImportFrom)):
-                parts = (getattr(node, "module", None) or node.names[0].name).split(".")
-                assert parts[0] != "flint" or layer == 0, path
-                if parts[0] == "sage_diffres" and len(parts) > 1:
-                    assert LAYERS.get(parts[1], 4) <= layer, path
+    assert [path.name for path in PACKAGE.glob("*.py")] == ["__init__.py"]
+    upward = set()
+    for path in PACKAGE.glob("*/**/*.py"):
+        layer = path.relative_to(PACKAGE).parts[0]
+        for parts in imports(path):
+            assert parts[0] != "flint" or layer in ("runtime", "kernel"), path
+            if parts[0] == "sage_diffres" and LAYERS.index(parts[1]) > LAYERS.index(layer):
+                upward.add((path.stem, parts[1]))
+    assert upward == {("polynomial_ring", "systems")}  # R.system() and R.characteristic_set()

@@ -1,1 +1,1 @@
-"""Rational functions in finitely many derivatives, and text in and out. Private."""
+"""Rational functions in finitely many derivatives, their derivation and rankings. Private."""

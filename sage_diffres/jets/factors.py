@@ -7,7 +7,7 @@ from typing import Any
 
 from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, align, frame, gather, number
 from sage_diffres.kernel import polynomials as kernel
-from sage_diffres.kernel import work
+from sage_diffres.runtime import work
 
 
 def gcd(values: Iterable[JetFraction]) -> JetFraction:

@@ -15,9 +15,10 @@ from typing import Any, TypeAlias
 from sage.all import QQ
 
 from sage_diffres.kernel import polynomials as kernel
-from sage_diffres.kernel import products, work
+from sage_diffres.kernel import products
 from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
 from sage_diffres.kernel.products import multiply
+from sage_diffres.runtime import work
 
 Symbol: TypeAlias = tuple[str, int]
 Monomial: TypeAlias = tuple[tuple[Symbol, int], ...]

@@ -1,1 +1,1 @@
-"""Exact algebra that knows no derivation. Private; the only importer of python-flint."""
+"""Exact algebra that knows no derivation. Private; the only user of python-flint's algebra."""

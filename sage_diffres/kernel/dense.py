@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from flint import fmpz_mat, nmod_mat
 
-from sage_diffres.kernel import work
 from sage_diffres.kernel.clouds import Array, multiply, row_sums
+from sage_diffres.runtime import work
 
 _BLOCK = 192  # 3 * _BLOCK products of 25 and 17 bits must add up to less than 2^53
 _STRIPE = 256

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from sage_diffres.kernel import work
 from sage_diffres.kernel.evaluation import degree_bounds, interpolated_minors
 from sage_diffres.kernel.expansion import Expansion, Rows, permutation_sign
 from sage_diffres.kernel.polynomials import Poly, context_of
 from sage_diffres.kernel.products import multiply
+from sage_diffres.runtime import work
 
 _SMALL = 6  # up to this size, expansion wins in any number of variables
 _FEW_VARIABLES = 3

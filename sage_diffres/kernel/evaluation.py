@@ -11,9 +11,10 @@ from typing import Any
 
 from flint import fmpq_mat, fmpz_mat, fmpz_poly
 
-from sage_diffres.kernel import pencils, work
+from sage_diffres.kernel import pencils
 from sage_diffres.kernel.expansion import Rows
 from sage_diffres.kernel.polynomials import Poly, context_of
+from sage_diffres.runtime import work
 
 _PENCIL_SIZE = 30
 

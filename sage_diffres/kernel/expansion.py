@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sage_diffres.kernel import work
 from sage_diffres.kernel.polynomials import Poly, context_of, without_gcd
 from sage_diffres.kernel.products import add, multiply
+from sage_diffres.runtime import work
 
 Rows = Sequence[Sequence[Poly]]
 

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from sage.all import GF, PolynomialRing, TermOrder
 
-from sage_diffres.kernel import modular, work
+from sage_diffres.kernel import modular
 from sage_diffres.kernel.polynomials import Poly, collect, context_of, terms
+from sage_diffres.runtime import work
 
 
 def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:

@@ -11,8 +11,8 @@ from sage.all import QQ
 
 from flint import fmpq, fmpz, fmpz_mat, nmod_mat, nmod_poly
 
-from sage_diffres.kernel import work
 from sage_diffres.kernel.polynomials import Poly
+from sage_diffres.runtime import work
 
 
 class UnluckyError(ArithmeticError):

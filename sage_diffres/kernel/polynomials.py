@@ -16,8 +16,8 @@ from sage.all import QQ, PolynomialRing
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
 from flint.utils.flint_exceptions import DomainError
 
-from sage_diffres.kernel import work
 from sage_diffres.kernel.sage_polynomials import SagePolynomial
+from sage_diffres.runtime import work
 
 Poly: TypeAlias = Any
 Scalar: TypeAlias = Any

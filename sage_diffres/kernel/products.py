@@ -5,13 +5,8 @@ A result with millions of terms is too slow to pass between processes.
 
 from __future__ import annotations
 
-from sage_diffres.kernel import processes, work
-from sage_diffres.kernel.polynomials import (
-    Poly,
-    context_of,
-    height,
-    split,
-)
+from sage_diffres.kernel.polynomials import Poly, context_of, height, split
+from sage_diffres.runtime import processes, work
 
 _SMALL = 1_000_000
 _STEP = 8_000_000  # products of terms, in about half a second

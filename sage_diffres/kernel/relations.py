@@ -19,11 +19,12 @@ from sage.all import ZZ
 
 import numpy as np
 
-from sage_diffres.kernel import clouds, modular, parallel, work
+from sage_diffres.kernel import clouds, modular
 from sage_diffres.kernel.clouds import Array, Program
 from sage_diffres.kernel.dense import first_relation
 from sage_diffres.kernel.modular import UnluckyError
 from sage_diffres.kernel.newton import RationalVector
+from sage_diffres.runtime import parallel, work
 
 Key = tuple[int, ...]  # a column, then an exponent for each slice variable
 Image = dict[Key, int]

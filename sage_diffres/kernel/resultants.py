@@ -6,9 +6,10 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from sage_diffres.kernel import determinants, work
+from sage_diffres.kernel import determinants
 from sage_diffres.kernel.expansion import Expansion
 from sage_diffres.kernel.polynomials import Poly, coefficients_in, context_of, gcd, without_gcd
+from sage_diffres.runtime import work
 
 _WORTH_MOVING = 300  # terms in both polynomials, from which a change of variable may pay
 _MOST_POINTS = 4

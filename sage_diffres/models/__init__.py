@@ -1,1 +1,1 @@
-"""ODE models as plain data: reading them, and their series solutions. Private."""
+"""Models given by ordinary differential equations."""

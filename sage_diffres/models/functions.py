@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 from sage.all import QQ, matrix, vector
 
-from sage_diffres.jets import factors, printing
+from sage_diffres.formats import printing
+from sage_diffres.formats.parser import MAX_EXPONENT, Node
+from sage_diffres.formats.reading import Reader
+from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, number, product, total, variable
-from sage_diffres.jets.parser import MAX_EXPONENT, Node
-from sage_diffres.jets.reading import Reader
 from sage_diffres.jets.tower import Tower
 
 FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 from sage.all import QQ
 
-from sage_diffres.elimination import reduction, solved
-from sage_diffres.elimination.chains import Chain
-from sage_diffres.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination import reduction, solved
+from sage_diffres.algorithms.elimination.chains import Chain
+from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.formats.parser import Equation, Node, Parser
+from sage_diffres.formats.tokens import error_at, spelled
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden
-from sage_diffres.jets.parser import Equation, Node, Parser
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.jets.tokens import error_at, spelled
 from sage_diffres.jets.tower import Tower
 from sage_diffres.models import functions
 from sage_diffres.models.functions import Added, FunctionReader

@@ -8,10 +8,10 @@ from typing import Any
 
 from sage.all import QQ
 
+from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, number
-from sage_diffres.jets.printing import symbol_text
-from sage_diffres.kernel import work
 from sage_diffres.models.reading import Model
+from sage_diffres.runtime import work
 
 _DRAWS = 500
 

@@ -1,0 +1,113 @@
+"""Ritt-Kolchin reduction, and normal forms."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.formats.printing import symbol_text
+from sage_diffres.jets import matrices
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, gather, total, variable
+from sage_diffres.jets.tower import integral_parts
+from sage_diffres.runtime import work
+
+KINDS = ("full", "partial", "algebraic")
+
+
+class Remainder(NamedTuple):
+    """``multiplier * f = value + sum(cofactor * equation)``, the equations named by their leaders."""
+
+    value: JetFraction
+    multiplier: JetFraction
+    cofactors: dict[Symbol, JetFraction]
+
+
+def pseudo_divide(
+    value: JetFraction, divisor: JetFraction, symbol: Symbol, with_quotient: bool = False
+) -> tuple[JetFraction, JetFraction, JetFraction]:
+    """Return ``r``, ``m`` and ``q`` with ``m*value = q*divisor + r``.
+
+    The multiplier takes only those factors of the divisor's initial that are needed.
+    """
+    value, divisor, x = gather([value, divisor, variable(symbol)])
+    rest, (*lower, initial) = value.coefficients(symbol), divisor.coefficients(symbol)
+    multiplier, quotient = ONE, ZERO
+    while len(rest) > len(lower):
+        if not (top := rest.pop()):
+            continue
+        factor, scale = integral_parts(top / initial)
+        if scale != 1:
+            rest, multiplier, quotient = (
+                [c * scale for c in rest],
+                multiplier * scale,
+                quotient * scale,
+            )
+        shift = len(rest) - len(lower)
+        rest[shift:] = [c - factor * d for c, d in zip(rest[shift:], lower)]
+        if with_quotient:
+            quotient += factor * x**shift
+    return total(c * x**k for k, c in enumerate(rest)), multiplier, quotient
+
+
+def remainder(
+    value: JetFraction,
+    rules: Rules,
+    kind: str = "full",
+    with_cofactors: bool = False,
+) -> Remainder:
+    """Reduce by the equations (algebraic), by their proper derivatives (partial), or by both."""
+
+    def reducible(symbol: Symbol) -> bool:
+        excess = symbol[1] - rules.orders[symbol[0]]
+        if excess > 0:
+            return kind != "algebraic"
+        return (
+            not excess
+            and kind != "partial"
+            and value.degree(symbol) >= rules.equations[symbol].degree(symbol)
+        )
+
+    multiplier = ONE
+    cofactors: dict[Symbol, JetFraction] = {}
+    while symbols := list(filter(reducible, value.jets(rules.orders))):
+        symbol = max(symbols, key=rules.depth)
+        work.progress(f"reduction: {len(value):,} terms left to reduce by {symbol_text(symbol)}")
+        value, scale, quotient = pseudo_divide(
+            value, rules.equation(symbol), symbol, with_cofactors
+        )
+        multiplier *= scale
+        if with_cofactors:
+            cofactors = {leader: cofactor * scale for leader, cofactor in cofactors.items()}
+            cofactors[symbol] = cofactors.get(symbol, ZERO) + quotient
+    return Remainder(value, multiplier, cofactors)
+
+
+def _conjugates(value: JetFraction, equation: JetFraction, symbol: Symbol) -> JetFraction:
+    """Return the factor that makes ``value`` free of ``symbol``, modulo the equation."""
+    f, g = value.coefficients(symbol)[::-1], equation.coefficients(symbol)[::-1]
+    m, n = len(f) - 1, len(g) - 1
+    rows = [
+        ([ZERO] * k + line + [ZERO] * (count - 1 - k))[:-1]
+        for line, count in ((f, n), (g, m))
+        for k in range(count)
+    ]
+    weights = matrices.cofactors(rows)[:n]
+    return matrices.dot(weights, [variable(symbol) ** k for k in range(n - 1, -1, -1)])
+
+
+def normal_form(value: JetFraction, rules: Rules) -> JetFraction:
+    """Return the equivalent fraction with a reduced numerator and no leader in its denominator."""
+    num, den = value.numerator(), value.denominator()
+    while True:
+        above, below = remainder(num, rules), remainder(den, rules)
+        if not below.value:
+            raise ZeroDivisionError("the denominator is zero, or a zero divisor, modulo the ideal")
+        value = above.value * below.multiplier / (below.value * above.multiplier)
+        num, den = value.numerator(), value.denominator()
+        leaders = [symbol for symbol in den.symbols() if not rules.is_free(symbol)]
+        if leaders:
+            symbol = max(leaders, key=rules.depth)
+            factor = _conjugates(den, rules.equation(symbol), symbol)
+            num, den = num * factor, den * factor
+        elif remainder(num, rules).value == num:
+            return value

@@ -1,0 +1,99 @@
+"""Recognising systems in solved form, whose ideal is prime."""
+
+from __future__ import annotations
+
+import contextlib
+import random
+from collections.abc import Callable, Sequence
+
+from sage_diffres.algorithms.elimination.sampling import Rules, Sample
+from sage_diffres.jets import factors
+from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.jets.problem import Problem
+from sage_diffres.kernel.modular import UnluckyError, random_place
+
+_MOST_ASSIGNMENTS = 2_000
+
+
+def is_ranked(leaders: Sequence[Symbol], equations: Sequence[JetFraction]) -> bool:
+    """Tell whether some ranking makes these the leaders: no cycle of dependence gains order.
+
+    An edge says how far above its leader's order an equation has another leader's name.
+    """
+    count = len(leaders)
+    gain = [
+        [
+            order - start if j != i and (order := f.order([name])) >= 0 else None
+            for j, (name, start) in enumerate(leaders)
+        ]
+        for i, f in enumerate(equations)
+    ]
+    for k in range(count):
+        for row in gain:
+            if (first := row[k]) is not None:
+                for j, second in enumerate(gain[k]):
+                    if second is not None and ((old := row[j]) is None or old < first + second):
+                        row[j] = first + second
+    return all((loop := gain[i][i]) is None or loop < 0 for i in range(count))
+
+
+def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list[Symbol] | None:
+    """Give each equation a leader of its own, of degree one and with an acceptable coefficient."""
+    names = (*problem.kept, *problem.unknowns)
+    uses = {name: sum(name in f.names() for f in problem.equations) for name in names}
+    choices = []
+    for f in problem.equations:
+        tops = [(name, order) for name in names if (order := f.order([name])) >= 0]
+        usable = [s for s in tops if f.degree(s) == 1 and acceptable(f.partial(s))]
+        choices.append(sorted(usable, key=lambda s: (uses[s[0]] > 1, -s[1])))
+    pending: list[list[Symbol]] = [[]]
+    for _ in range(_MOST_ASSIGNMENTS if all(choices) else 0):
+        if not pending:
+            break
+        chosen = pending.pop()
+        if is_ranked(chosen, problem.equations[: len(chosen)]):
+            if len(chosen) == len(choices):
+                return chosen
+            taken = dict(chosen)
+            pending += [[*chosen, s] for s in reversed(choices[len(chosen)]) if s[0] not in taken]
+    return None
+
+
+def polynomial_rules(problem: Problem) -> Rules | None:
+    """Return rules if the leaders have units as coefficients: then no value is special."""
+    found = leaders(problem, lambda coefficient: coefficient.names() <= problem.tower.invertible)
+    if found is None:
+        return None
+    return Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
+
+
+def rational_rules(problem: Problem) -> Rules | None:
+    """Return rules if the inequations keep the leaders' coefficients from vanishing.
+
+    Parameters are generic. ``None`` is also the answer if an inequation may fail on every solution.
+    """
+    scalars = problem.tower.scalars
+
+    def is_nonzero(coefficient: JetFraction) -> bool:
+        for inequation in problem.inequations:
+            while not (common := factors.gcd([coefficient, inequation])).is_number():
+                coefficient = factors.exact_quotient(coefficient, common)
+        return coefficient.names() <= scalars
+
+    found = leaders(problem, is_nonzero)
+    if found is None:
+        return None
+    rules = Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
+    return rules if can_be_nonzero(rules, problem.inequations) else None
+
+
+def can_be_nonzero(rules: Rules, values: Sequence[JetFraction]) -> bool:
+    """Look for a solution of the rules on which none of the values is zero."""
+    rng = random.Random(0)
+    has_roots = any(value.degree(s) > 1 for s, value in rules.equations.items())
+    for _ in range(500 if has_roots else 3):
+        with contextlib.suppress(UnluckyError):
+            sample = Sample(rules, random_place(rng, rules.field), rng)
+            if all(map(sample.value, values)):
+                return True
+    return False

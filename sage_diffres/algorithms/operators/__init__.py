@@ -1,0 +1,1 @@
+"""Algorithms on linear differential operators. Private."""

@@ -1,0 +1,101 @@
+"""Choosing how to eliminate: linear algebra, projection, or Rosenfeld-Gröbner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sage_diffres.algorithms.elimination import decomposition, linear, prime, solved
+from sage_diffres.algorithms.elimination.chains import Chain
+from sage_diffres.algorithms.elimination.linear import Combination
+from sage_diffres.algorithms.resultants import linear_elimination, nonlinear, perturbation
+from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
+from sage_diffres.jets import factors
+from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.jets.problem import Problem
+from sage_diffres.jets.ranking import BlockOrder
+
+
+def _linear_chain(
+    problem: Problem, order: BlockOrder, values: Sequence[JetFraction], leading: BlockOrder
+) -> list[Chain]:
+    """Return the characteristic set of values that are linear in the names ``leading`` ranks."""
+    values = [value for value in values if value]
+    if len(values) > 1:
+        rows = linear.autoreduce(list(map(Combination, values)), leading, problem.derivation)
+        values = [row.value for row in rows]
+    if not all(value.jets(order.names) for value in values):
+        return []
+    return [Chain(problem.tower, order, [problem.primitive(value) for value in values])]
+
+
+def _by_relations(problem: Problem, forms: LinearForms, names: Sequence[str]) -> list[Chain] | None:
+    """Eliminate by cancelling the unknowns, if no solution can make the operators degenerate."""
+    own = perturbation.own_names(forms, problem.kept)
+    if problem.inequations or (
+        own is None and forms.coefficient_names().intersection(problem.kept)
+    ):
+        return None
+    values = [row.value for row in linear_elimination.relation_basis(forms, problem) if row.value]
+    if all(linear.is_linear(value, problem.kept) for value in values):
+        return _linear_chain(problem, BlockOrder([names]), values, BlockOrder([names]))
+    if own is not None:
+        order = BlockOrder([own, [name for name in names if name not in own]])
+        return _linear_chain(problem, order, values, BlockOrder([own]))
+    if not problem.unknowns:
+        return None
+    return eliminate(replace(problem, equations=tuple(values), unknowns=()), None, names)
+
+
+def _by_projection(problem: Problem, names: Sequence[str]) -> list[Chain] | None:
+    if generic := nonlinear.generic_first_order(problem):
+        value = generic.resultant(None)
+        return [
+            Chain(problem.tower, BlockOrder([names]), [factors.signed(value, problem.tower.names)])
+        ]
+    rules = solved.rational_rules(problem)
+    return None if rules is None else [prime.eliminate(problem, rules, names, prime.Options())]
+
+
+def eliminate(problem: Problem, forms: LinearForms | None, names: Sequence[str]) -> list[Chain]:
+    """Return characteristic sets, in ``names``, whose ideals meet in the radical elimination ideal."""
+    scalar = [value for value in problem.equations if value.names() <= problem.tower.scalars]
+    if any(scalar) or not all(problem.inequations):
+        return []
+    inequations = tuple(v for v in problem.inequations if not v.names() <= problem.tower.scalars)
+    if scalar or len(inequations) < len(problem.inequations):
+        problem = replace(
+            problem, equations=tuple(filter(None, problem.equations)), inequations=inequations
+        )
+        forms = linear_forms(problem.equations, problem.unknowns, problem.derivation)
+    if not problem.equations:
+        return [Chain(problem.tower, BlockOrder([names]), [])]
+    found = None if forms is None else _by_relations(problem, forms, names)
+    if found is None:
+        found = _by_projection(problem, names)
+    return decomposition.eliminate(problem, BlockOrder([names])) if found is None else found
+
+
+def decompose(problem: Problem, order: BlockOrder) -> list[Chain]:
+    """Return characteristic sets of the whole system."""
+    if not all(problem.inequations):
+        return []
+    if not all(linear.is_linear(value, order.names) for value in problem.equations):
+        return decomposition.decompose(problem, order)
+    chains = _linear_chain(problem, order, problem.equations, order)
+    return [chain for chain in chains if not any(map(chain.contains, problem.inequations))]
+
+
+def eliminant(chains: Sequence[Chain]) -> JetFraction:
+    """Return the one polynomial of the one characteristic set, or say why there is none."""
+    if not chains:
+        cause = "is the unit ideal: there is no solution for generic parameters"
+    elif not chains[0].values:
+        cause = "is zero"
+    elif len(chains[0].values) > 1:
+        cause = f"has codimension {len(chains[0].values)}"
+    elif len(chains) > 1:
+        cause = f"is not prime, or not provably so: it splits into {len(chains)} components"
+    else:
+        return chains[0].values[0]
+    raise ValueError(f"no eliminant: the elimination ideal {cause}; see eliminate()")

@@ -1,0 +1,1 @@
+"""Text, files, Sage's and SymPy's expressions, and stored data. Private."""

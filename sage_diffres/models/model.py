@@ -1,0 +1,502 @@
+"""Models given by ordinary differential equations."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from sage.all import QQ, PolynomialRing, PowerSeriesRing, latex
+
+from sage.structure.sage_object import SageObject
+
+from sage_diffres.algorithms.elimination import prime, reduction
+from sage_diffres.algorithms.elimination.chains import Chain
+from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.formats import files
+from sage_diffres.formats.saving import Public
+from sage_diffres.formats.tokens import spelled
+from sage_diffres.jets import factors, tower
+from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
+from sage_diffres.jets.problem import Problem
+from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.models import functions, reading, series
+from sage_diffres.rings.element import natural
+from sage_diffres.rings.parent import as_list, as_text, split_names
+from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import long_running
+from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    words = given if isinstance(given, str) else " ".join(map(str, as_list(given)))
+    return tuple(
+        map(spelled, split_names(re.sub(r"\(\w+\)", "", unicodedata.normalize("NFKC", words))))
+    )
+
+
+class ODEModel(SageObject):
+    r"""
+    A model with states, inputs, outputs and constant parameters.
+
+    INPUT:
+
+    - ``equations`` -- text, or a list of texts and symbolic or SymPy equations. ``x' = ...``
+      makes ``x`` a state, and ``y = ...`` defines ``y``. The right sides are rational, or use
+      ``exp``, ``log``, ``sqrt``, ``sin``, ``cos``, ``tan``, their hyperbolic forms, and powers.
+    - ``inputs`` -- the names of arbitrary functions; every other name is a constant parameter
+    - ``outputs`` -- the observed names, states or not (default: the defined names that no other
+      equation uses, or failing those all defined names)
+    - ``algebraic`` -- the names that implicit equations without a derivative determine
+    - ``time`` -- the name of the independent variable
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: M = ODEModel("x' = a*x + sin(u); y = x", inputs=["u"]); M
+        ODE model
+          states: x, tan1
+          inputs: u
+          outputs: y
+          parameters: a
+          added: tan1 = tan(1/2*u)
+        sage: M.input_output_equations()
+        [y''^2 - 2*a*y'*y'' + y'^2*u'^2 + a^2*y'^2 - 2*a*y*y'*u'^2 + a^2*y^2*u'^2 - u'^2]
+    """
+
+    def __init__(
+        self,
+        equations: Any,
+        inputs: Any = (),
+        outputs: Any = None,
+        algebraic: Any = (),
+        time: str = "t",
+    ) -> None:
+        texts = [as_text(item) for item in as_list(equations)]
+        if None in texts or isinstance(equations, Mapping):
+            raise TypeError("a model's equations are text, or symbolic or SymPy equations")
+        text = "\n".join(filter(None, texts))
+        if len(clock := _names(time)) != 1:
+            raise ValueError("the time must be one name")
+        self._arguments = (
+            text,
+            _names(inputs),
+            None if outputs is None else _names(outputs),
+            _names(algebraic),
+            clock[0],
+        )
+        self._model = model = work.run(lambda: reading.read_model(*self._arguments))
+        names = model.tower.parameters
+        base = PolynomialRing(QQ, len(names), names) if names else QQ
+        derivation = {name: 1 for name in names if name == clock[0]}
+        self._ring = DifferentialPolynomialRing(base, model.tower.indeterminates, derivation)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        inputs: Any = (),
+        outputs: Any = None,
+        algebraic: Any = (),
+        time: str = "t",
+        encoding: str | None = None,
+    ) -> ODEModel:
+        r"""
+        Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: path = tmp_filename(ext=".txt")
+            sage: with open(path, "w", encoding="utf-16") as file:
+            ....:     _ = file.write("dx/dt = -k*x  # decay\ny = x\n")
+            sage: ODEModel.from_file(path).input_output_equations()
+            [y' + k*y]
+        """
+        return cls(files.read_text(path, encoding), inputs, outputs, algebraic, time)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        text, inputs, _, algebraic, time = self._arguments
+        return Public("ODEModel"), (text, inputs, self._model.outputs, algebraic, time)
+
+    def _key(self) -> tuple[Any, ...]:
+        model = self._model
+        return model.inputs, model.outputs, frozenset(model.equations), model.added
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ODEModel) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _repr_(self) -> str:
+        time = self._model.tower.derivation.time()
+        parts = {
+            "states": self.states(),
+            "inputs": self.inputs(),
+            "outputs": self.outputs(),
+            "parameters": self.parameters(),
+        }
+        extra = {
+            "algebraic": self._model.algebraic,
+            "time": [time] if time else [],
+            "added": [f"{name} = {text}" for name, text in self.added_variables().items()],
+        }
+        parts.update((role, tuple(names)) for role, names in extra.items() if names)
+        lines = (
+            f"  {role}: {', '.join(map(str, names)) or 'none'}" for role, names in parts.items()
+        )
+        return "\n".join(["ODE model", *lines])
+
+    def _latex_(self) -> str:
+        return str(latex(self._ring.system(self.equations())))
+
+    def _wrapped(self, names: tuple[str, ...]) -> tuple[Any, ...]:
+        return tuple(self._ring._wrap(variable((name, 0))) for name in names)
+
+    def _problem(self, kept: tuple[str, ...]) -> Problem:
+        unknowns = tuple(name for name in self._model.rules.orders if name not in kept)
+        return Problem(self._ring._tower, self._model.equations, unknowns)
+
+    def ring(self) -> Any:
+        r"""
+        Return the differential polynomial ring of all the model's names, in which its results lie.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = a*x + u; y = x", inputs="u").ring().gens()
+            (y, u, x)
+        """
+        return self._ring
+
+    def states(self) -> tuple[Any, ...]:
+        r"""
+        Return the states, including those added for functions.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = A*exp(B*t)*x").states()
+            (x, exp1)
+        """
+        return self._wrapped(self._model.states)
+
+    def inputs(self) -> tuple[Any, ...]:
+        r"""
+        Return the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = u - x", inputs="u").inputs()
+            (u,)
+        """
+        return self._wrapped(self._model.inputs)
+
+    def outputs(self) -> tuple[Any, ...]:
+        r"""
+        Return the outputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = z; z = x^2; y = x + z").outputs()
+            (y,)
+        """
+        return self._wrapped(self._model.outputs)
+
+    def parameters(self) -> tuple[Any, ...]:
+        r"""
+        Return the constant parameters, in alphabetical order, as elements of the base ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = r*x*(1 - x/K) + t").parameters()
+            (K, r)
+        """
+        images = self._ring.derivation()
+        return tuple(tower.generator(self._ring.base_ring(), n) for n in images if not images[n])
+
+    def added_variables(self) -> dict[str, str]:
+        r"""
+        Return what each name that was added for a function stands for.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = exp(x) + exp(x/2) + sqrt(x)").added_variables()
+            {'exp1': 'exp(1/2*x)', 'root1': 'sqrt(x)'}
+        """
+        return {
+            added.name: functions.meaning(added, self._model.tower) for added in self._model.added
+        }
+
+    def equations(self) -> list[Any]:
+        r"""
+        Return the equations as polynomials, without denominators.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = 1/x; y = x^2").equations()
+            [x*x' - 1, y - x^2]
+        """
+        return [self._ring._wrap(value) for value in self._model.equations]
+
+    def system(self) -> Any:
+        r"""
+        Return the model as a :class:`DifferentialSystem` that keeps the inputs and outputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = 1/x; y = x^2").system().eliminant()
+            y' - 2
+        """
+        rules = self._model.rules
+        separants = [value.partial(leader) for leader, value in rules.equations.items()]
+        nonzero = [self._ring._wrap(v) for v in separants if v.jets(self._ring._names_own)]
+        return self._ring.system(
+            self.equations(), self._problem(self._model.outputs).unknowns, nonzero
+        )
+
+    @long_running
+    def characteristic_set(self) -> CharacteristicSet:
+        r"""
+        Return the characteristic set of the model's prime ideal.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = z + u; z = x^2; y = x + z", inputs="u").characteristic_set()
+            Characteristic set [-u + x' - x^2, y - x^2 - x, -x^2 + z] for [z] > [y] > [x] > [u]
+        """
+        rules = self._model.rules
+        values: dict[Symbol, JetFraction] = {}
+        for leader in sorted(rules.equations, key=rules.depth):
+            lower = Rules(values, rules.derivation, QQ)
+            value = reduction.remainder(rules.equations[leader], lower).value
+            value = factors.primitive_in(value, leader)
+            values[leader] = factors.normalized(value, [leader[0]])
+        flat = [s[0] for s, value in values.items() if not s[1] and value.degree(s) == 1]
+        others = [s for s in reversed(values) if s[0] not in flat]
+        rest = [name for name, _ in sorted(others, key=lambda s: s[1])]
+        for middle in ([rest], [[name] for name, _ in others]):
+            order = BlockOrder([*([name] for name in flat), *middle, self._model.inputs])
+            if all(order.leader(value) == leader for leader, value in values.items()):
+                return wrap_chain(
+                    self._ring, Chain(self._ring._tower, order, list(values.values()))
+                )
+        raise ValueError("no block ranking suits these equations; write them at first order")
+
+    @long_running
+    def reduce(self, expression: Any, *, timeout: float | None = None) -> Any:
+        r"""
+        Rewrite an expression in the states and the inputs, with no derivative of a state or an output.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = x*z; z' = -x").reduce("x'' + z'")
+            -x^2 + x*z^2 - x
+        """
+        return self._ring._wrap_widening(
+            reduction.normal_form(self._ring._member(expression), self._model.rules)
+        )
+
+    @long_running
+    def lie_derivative(
+        self, expression: Any, order: int = 1, *, timeout: float | None = None
+    ) -> Any:
+        r"""
+        Return a derivative of an expression along the model, reduced as by :meth:`reduce`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = x^2 + u; y = x", inputs="u")
+            sage: [M.lie_derivative("y", k) for k in range(3)]
+            [x, u + x^2, u' + 2*u*x + 2*x^3]
+        """
+        result = self.reduce(expression)
+        for _ in range(natural(order, "the order")):
+            result = self.reduce(result.derivative())
+        return result
+
+    def _initial_values(self, values: Mapping[Any, Any], count: int) -> dict[Symbol, Any]:
+        given = {}
+        for key, value in values.items():
+            symbol = self._ring._symbol(key)
+            if symbol[0] not in self._model.inputs:
+                given[symbol] = QQ(self._ring(value))
+                continue
+            if symbol[1]:
+                raise ValueError(
+                    f"give the input {symbol[0]} as a whole, as a polynomial or a power series"
+                )
+            if (text := as_text(value)) is not None:
+                clock = DifferentialPolynomialRing(QQ[self._arguments[-1]].fraction_field(), "_")
+                value = clock(text).constant_coefficient()
+            terms = PowerSeriesRing(QQ, self._arguments[-1], default_prec=count)(value)
+            if terms.prec() < count:
+                raise ValueError(f"the series for {symbol[0]} needs a precision of {count}")
+            given.update({(symbol[0], k): terms[k] * math.factorial(k) for k in range(count)})
+        return given
+
+    @long_running
+    def series_solution(
+        self,
+        values: Mapping[Any, Any] | None = None,
+        precision: int = 10,
+        seed: int | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> dict[str, Any]:
+        r"""
+        Return a power series solution at time 0, and the parameters' values, ready for ``subs``.
+
+        ``values`` gives rational parameters and initial values, and each input as a polynomial or
+        a series. With a ``seed``, whatever is missing is drawn at random.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = a*x^2; y = x")
+            sage: M.series_solution({"x": 1, "a": 2}, precision=4)["y"]
+            1 + 2*t + 4*t^2 + 8*t^3 + O(t^4)
+            sage: M.input_output_equations()[0].subs(M.series_solution(seed=1))
+            O(t^9)
+        """
+        count, time = natural(precision, "the precision"), self._arguments[-1]
+        reach = sum(
+            value.order(self._model.inputs)
+            for value in self._model.equations
+            if value.jets(self._model.inputs)
+        )
+        given = self._initial_values(values or {}, count + reach)
+        if (time, 0) in given:
+            raise ValueError("the series are at time 0; the time takes no value")
+        found = series.derivatives(self._model, given, count, None if seed is None else int(seed))
+        ring = PowerSeriesRing(QQ, time)
+        return {
+            **{
+                name: ring([found[name, k] / math.factorial(k) for k in range(count)], count)
+                for name in self._ring._names_own
+            },
+            **{name: found[name, 0] for name in self._model.tower.parameters if name != time},
+        }
+
+    def _eliminated(
+        self, kept: tuple[str, ...], options: prime.Options, timeout: float | None
+    ) -> list[Any]:
+        names = [*kept, *self._model.inputs]
+
+        def compute() -> list[JetFraction]:
+            return prime.eliminate(self._problem(kept), self._model.rules, names, options).values
+
+        return [
+            self._ring._wrap(v)
+            for v in work.run(compute, timeout, may_fork=options.executor is None)
+        ]
+
+    def input_output_equations(
+        self,
+        algorithm: str | None = None,
+        proof: bool = False,
+        seed: int = 0,
+        max_size: int | None = None,
+        executor: Any = None,
+        *,
+        timeout: float | None = None,
+    ) -> list[Any]:
+        r"""
+        Return one irreducible equation of least order for each output, in the outputs and inputs.
+
+        Together they are a characteristic set of the input-output ideal, which is prime, for the
+        ranking with the outputs, orderly, above the inputs.
+
+        INPUT:
+
+        - ``algorithm`` -- ``"projection"`` or ``"interpolation"`` (default: chosen on the way)
+        - ``proof`` -- whether to check exactly an answer that is not already certain; without
+          that it is wrong with probability below 2^-64
+        - ``seed`` -- decides all random choices
+        - ``max_size`` -- the most monomials that interpolation tries (default: 10,000)
+        - ``executor`` -- a ``concurrent.futures.Executor`` for interpolation (default: all cores)
+        - ``timeout`` -- seconds, after which :class:`EliminationTimeout` is raised
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = a*x - b*x*z; z' = -c*z + d*x*z + u; y = x", inputs=["u"])
+            sage: M.input_output_equations()
+            [y*y'' - y'^2 - d*y^2*y' + c*y*y' + a*d*y^3 + b*y^2*u - a*c*y^2]
+            sage: M.input_output_equations("interpolation", proof=True) == _
+            True
+        """
+        if not self._model.outputs:
+            raise ValueError(
+                "the model has no outputs; add y = ..., pass outputs=, or use state_equation"
+            )
+        options = prime.Options(algorithm, proof, int(seed), max_size, executor)
+        return self._eliminated(self._model.outputs, options, timeout)
+
+    def state_equation(
+        self,
+        state: Any,
+        algorithm: str | None = None,
+        proof: bool = False,
+        seed: int = 0,
+        max_size: int | None = None,
+        executor: Any = None,
+        *,
+        timeout: float | None = None,
+    ) -> Any:
+        r"""
+        Return the equation for one state alone; the options are those of :meth:`input_output_equations`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = -x/10 - y; y' = x").state_equation("x")
+            10*x'' + x' + 10*x
+        """
+        name = self._ring._name(state)
+        if name in self._model.inputs:
+            raise ValueError(f"{name} is an input, so it satisfies no equation")
+        return self._eliminated(
+            (name,), prime.Options(algorithm, proof, int(seed), max_size, executor), timeout
+        )[0]
+
+    @long_running
+    def monic_coefficients(
+        self, equation: Any = None, *, timeout: float | None = None
+    ) -> dict[Any, Any]:
+        r"""
+        Return the coefficients of an input-output equation made monic, as functions of the parameters.
+
+        Identifiability analysis starts from these. ``equation`` may be left out if there is one output.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = -a*x + b*u; y = c*x", inputs="u")
+            sage: list(M.monic_coefficients().items())
+            [(y', 1), (y, a), (u, -b*c)]
+        """
+        if equation is None and len(self._model.outputs) > 1:
+            raise ValueError("the model has several outputs; pass one of input_output_equations()")
+        f = self.input_output_equations()[0] if equation is None else self._ring(equation)
+        symbols = f._jets() + f._value.jets([self._arguments[-1]])
+        parts = sorted(f._value.collect(symbols).items(), reverse=True)
+        field = self._ring.base_ring().fraction_field()
+        return {
+            self._ring._wrap(monomial(symbols, key)): tower.decode(field, part / parts[0][1])
+            for key, part in parts
+        }

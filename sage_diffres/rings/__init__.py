@@ -1,0 +1,1 @@
+"""Parents and elements: polynomials, fractions, operators, rankings and labelled matrices."""

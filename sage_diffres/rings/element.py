@@ -1,0 +1,331 @@
+"""What differential polynomials and their fractions have in common."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+from sage.all import QQ, ZZ, Infinity
+
+from sage.structure.element import CommutativeRingElement, Element
+from sage.structure.richcmp import op_EQ, op_NE
+
+from sage_diffres.formats import printing, storage, substitution
+from sage_diffres.jets import tower
+from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.runtime.work import long_running
+
+LONGEST_PRINTED = 20_000
+LONGEST_TYPESET = 500
+
+
+def natural(value: Any, what: str) -> int:
+    """Return ``value`` as an int, or raise an error that calls it ``what``."""
+    try:
+        result = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{what} must be an integer, not {value!r}") from None
+    if result < 0:
+        raise ValueError(f"{what} must not be negative")
+    return result
+
+
+def notebook_latex(item: Any) -> str:
+    """Serve as ``_repr_latex_``, which Jupyter typesets."""
+    return rf"$\displaystyle {item._latex_()}$"
+
+
+def _wrapped(ring: Any, value: JetFraction) -> Any:
+    return ring._wrap(value)
+
+
+class DifferentialElement(CommutativeRingElement):
+    """An element of a differential polynomial ring or of its fraction field."""
+
+    __iter__ = None
+
+    def __init__(self, ring: Any, value: JetFraction) -> None:
+        self._value = value
+        CommutativeRingElement.__init__(self, ring)
+
+    def _new(self, value: JetFraction) -> Any:
+        return self.parent()._wrap(value)
+
+    def _add_(self, other: Any) -> Any:
+        return self._new(self._value + other._value)
+
+    def _sub_(self, other: Any) -> Any:
+        return self._new(self._value - other._value)
+
+    def _neg_(self) -> Any:
+        return self._new(-self._value)
+
+    def _mul_(self, other: Any) -> Any:
+        return self._new(self._value * other._value)
+
+    def _lmul_(self, scalar: Any) -> Any:
+        return self._new(self._value * tower.encode(scalar.parent(), scalar))
+
+    @long_running
+    def _div_(self, other: Any) -> Any:
+        return self.parent().fraction_field()._wrap(self._value / other._value)
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Element) and not isinstance(other, DifferentialElement):
+            return self * ~other  # Sage's own search fails when both rings must grow
+        return super().__truediv__(other)
+
+    def __invert__(self) -> Any:
+        return self.parent().fraction_field()._wrap(self._value**-1)
+
+    def _pow_int(self, exponent: int) -> Any:
+        ring = self.parent() if exponent >= 0 else self.parent().fraction_field()
+        return ring._wrap(self._value ** int(exponent))
+
+    def _pow_(self, exponent: Any) -> Any:
+        if exponent not in ZZ:
+            raise ValueError("an exponent must be an integer")
+        return self._pow_int(int(ZZ(exponent)))
+
+    def __bool__(self) -> bool:
+        return bool(self._value)
+
+    def _richcmp_(self, other: Any, op: int) -> Any:
+        if op not in (op_EQ, op_NE):
+            return NotImplemented
+        return (self._value == other._value) == (op == op_EQ)
+
+    def __hash__(self) -> int:
+        ring = self.parent()
+        if self._value.jets(ring._tower.indeterminates):
+            return hash(self._value)
+        return hash(tower.decode(ring._parameter_ring(self._value), self._value))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.parent(), (storage.dump(self._value, self.parent()._tower),)
+
+    def _reduce_for_parent_(self) -> tuple[Any, ...]:
+        return _wrapped, (self.parent(), self._value)
+
+    def _summary(self) -> str:
+        names = [name for name in self.parent()._tower.names if name in self._value.names()]
+        return f"<{len(self._value) + len(self._value.den) - 1:,} terms in {', '.join(names)}>"
+
+    def _repr_(self) -> str:
+        if len(self._value) + len(self._value.den) > LONGEST_PRINTED:
+            return self._summary() + "; text() gives all of it"
+        return self.text()
+
+    def _latex_(self) -> str:
+        if len(self._value) + len(self._value.den) > LONGEST_TYPESET:
+            return r"\text{" + self._summary()[1:-1].replace("_", r"\_") + "}"
+        return printing.LatexPrinter(self.parent()._tower, self.parent()._names_own)(self._value)
+
+    _repr_latex_ = notebook_latex
+
+    def _scalar_in(self, ring: Any) -> Any:
+        value = self._value
+        if jets := value.jets(self.parent()._tower.indeterminates):
+            raise TypeError(f"cannot convert to {ring}: the element involves {jets[0][0]}")
+        return ring(tower.decode(self.parent()._parameter_ring(value), value))
+
+    def _integer_(self, ring: Any = ZZ) -> Any:
+        return self._scalar_in(ZZ)
+
+    def _rational_(self) -> Any:
+        return self._scalar_in(QQ)
+
+    def _polynomial_(self, ring: Any) -> Any:
+        return self._scalar_in(ring)
+
+    def _symbolic_(self, ring: Any) -> Any:
+        return self.symbolic()
+
+    def _sympy_(self) -> Any:
+        return self.sympy()
+
+    def text(self) -> str:
+        r"""
+        Return the whole element as text that the ring reads back, however long it is.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: (x[2]*y - x[7]/2).text()
+            "-1/2*x[7] + x''*y"
+        """
+        return printing.Printer(self.parent()._tower, self.parent()._names_own)(self._value)
+
+    def derivative(self, order: int = 1) -> Any:
+        r"""
+        Return the derivative of the given order. ``f[order]`` is the same.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ["t"], derivation={"t": 1})
+            sage: R("t*x^2").derivative()
+            2*t*x*x' + x^2
+            sage: x[2] == x.derivative(2), (1/x)[1]
+            (True, -x'/x^2)
+        """
+        order = natural(order, "the order of a derivative")
+        return self._new(self.parent()._tower.derivation.iterate(self._value, order))
+
+    def __getitem__(self, order: int) -> Any:
+        return self.derivative(order)
+
+    def partial_derivative(self, variable: Any) -> Any:
+        r"""
+        Return the partial derivative by one derivative of an indeterminate, or by a parameter.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: (x*x[1]^2).partial_derivative(x[1])
+            2*x*x'
+        """
+        return self._new(self._value.partial(self.parent()._symbol(variable)))
+
+    def order(self, indeterminate: Any = None) -> Any:
+        r"""
+        Return the highest order of a derivative that occurs, of one or of all indeterminates.
+
+        It is -1 if there is none.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y,z> = DifferentialPolynomialRing(QQ)
+            sage: f = x[3]*y + y[1]
+            sage: f.order(), f.order(y), f.order(z)
+            (3, 1, -1)
+        """
+        ring = self.parent()
+        names = ring._names_own if indeterminate is None else [ring._name(indeterminate)]
+        return ZZ(self._value.order(names))
+
+    def additive_order(self) -> Any:
+        r"""
+        Return the order in the additive group.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x").gen().additive_order()
+            +Infinity
+        """
+        return Infinity if self else ZZ.one()
+
+    def variables(self) -> tuple[Any, ...]:
+        r"""
+        Return the derivatives of the ring's indeterminates that occur.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ["a"], "x, y")("a*y + x*x''").variables()
+            (x, x'', y)
+        """
+        names = self.parent()._names_own
+        return tuple(self._new(variable(s)) for name in names for s in self._value.jets([name]))
+
+    @long_running
+    def subs(self, values: Mapping[Any, Any] | None = None, **named: Any) -> Any:
+        r"""
+        Replace indeterminates, and their derivatives by the derivatives of the replacements.
+
+        A replacement is an element of a differential ring, text, a polynomial, rational
+        function or power series in the independent variable, or a symbolic expression.
+        Parameters may be replaced too. Calling the element does the same.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ["t"], derivation={"t": 1})
+            sage: f = R("x'' + x - t")
+            sage: f.subs({x: y^2})
+            2*y*y'' + 2*y'^2 + y^2 - t
+            sage: f(x="t^3")
+            t^3 + 5*t
+            sage: s = PowerSeriesRing(QQ, "t", default_prec=8).gen()
+            sage: f(x=s + sin(s))
+            O(t^6)
+            sage: f(x=cos(SR.var("t")))
+            -t
+        """
+        ring = self.parent()
+        given = {}
+        for key, image in {**(values or {}), **named}.items():
+            name, order = ring._symbol(key)
+            if order:
+                raise ValueError(
+                    f"subs replaces {name} with all its derivatives; use evaluate() "
+                    "to give values to single derivatives"
+                )
+            given[name] = ring.fraction_field()(image) if isinstance(image, str) else image
+        target = ring._common_ring(given.values())
+        if target is None:
+            scalars = ring._parameter_ring(self._value)
+            outside = {
+                name: image._scalar_in(scalars) if isinstance(image, DifferentialElement) else image
+                for name, image in given.items()
+            }
+            return substitution.substitute_functions(self._value, outside, ring._tower, scalars)
+        images = {name: target(image)._value for name, image in given.items()}
+        result = target._tower.derivation.substitute(self._value, images)
+        return (ring if target is ring.fraction_field() else target)._wrap_widening(result)
+
+    substitute = subs
+    __call__ = subs
+
+    @long_running
+    def evaluate(self, values: Mapping[Any, Any]) -> Any:
+        r"""
+        Give values to single derivatives and parameters, as if they were unrelated variables.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: (x*x[1] + y).evaluate({x: 2, "x'": 3})
+            y + 6
+        """
+        return self.parent()._wrap_widening(self._value.substitute(self.parent()._point(values)))
+
+    def symbolic(self) -> Any:
+        r"""
+        Return the element as a symbolic expression, each indeterminate a function of time.
+
+        Time is the parameter with derivative 1, or else ``t``. The ring converts back.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: e = (x[2] + 4*x).symbolic(); e
+            4*x(t) + diff(x(t), t, t)
+            sage: desolve(e, x.symbolic(), ics=[0, 1, 0])
+            cos(2*t)
+            sage: R(e)
+            x'' + 4*x
+        """
+        return substitution.symbolic(self._value, self.parent()._tower)
+
+    def sympy(self) -> Any:
+        r"""
+        Return the element as a SymPy expression, like :meth:`symbolic`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ["gamma"])
+            sage: e = R("x'' + gamma*x").sympy(); e
+            gamma*x(t) + Derivative(x(t), (t, 2))
+            sage: R(e)
+            x'' + gamma*x
+        """
+        return substitution.sympy_expression(self._value, self.parent()._tower)

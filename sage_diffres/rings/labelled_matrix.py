@@ -1,0 +1,124 @@
+"""Matrices whose rows and columns have names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from sage.all import ZZ, MatrixSpace
+
+from sage.matrix.matrix_generic_dense import Matrix_generic_dense
+
+from sage_diffres.formats.saving import Public
+from sage_diffres.jets import matrices, tower
+from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.runtime.work import long_running
+
+
+class LabelledMatrix(Matrix_generic_dense):
+    r"""
+    A Sage matrix with a label for each row and column, and a fast determinant and rank.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import LabelledMatrix
+        sage: M = LabelledMatrix(QQ, [[1, 2], [3, 4]], ["f", "g"], ["x", "1"])
+        sage: M.det(), M.row_labels(), loads(dumps(M)).column_labels()
+        (-2, ('f', 'g'), ('x', '1'))
+    """
+
+    _labels: tuple[tuple[Any, ...], tuple[Any, ...]] | None = None
+
+    def __new__(cls, ring: Any, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(ring, MatrixSpace):
+            _, rows, columns = arguments
+            ring = MatrixSpace(ring, len(rows), len(columns), implementation="generic")
+        return Matrix_generic_dense.__new__(cls, ring)
+
+    def __init__(self, ring: Any, *arguments: Any, **options: Any) -> None:
+        """Take a ring, the rows, and the two lists of labels; Sage itself passes a matrix space."""
+        if isinstance(ring, MatrixSpace):
+            Matrix_generic_dense.__init__(self, ring, *arguments, **options)
+            return
+        entries, rows, columns = arguments
+        Matrix_generic_dense.__init__(self, self.parent(), [e for row in entries for e in row])
+        self._labels = tuple(rows), tuple(columns)
+        self.set_immutable()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        entries = [[self[i, j] for j in range(self.ncols())] for i in range(self.nrows())]
+        return Public("LabelledMatrix"), (
+            self.base_ring(),
+            entries,
+            self.row_labels(),
+            self.column_labels(),
+        )
+
+    def _values(self) -> list[list[JetFraction]]:
+        ring, width = self.base_ring(), self.ncols()
+        entries = self.list()
+        known = {key: tower.encode(ring, e) for key, e in {id(e): e for e in entries}.items()}
+        return [[known[id(e)] for e in entries[i * width :][:width]] for i in range(self.nrows())]
+
+    def row_labels(self) -> tuple[Any, ...]:
+        r"""
+        Return what the rows stand for; equations are called ``f1``, ``f2``, and so on.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u", "u")
+            sage: S.resultant_matrix("sparse").row_labels()
+            ('f1', "f2'", 'f2')
+        """
+        return self._labels[0] if self._labels else tuple(range(self.nrows()))
+
+    def column_labels(self) -> tuple[Any, ...]:
+        r"""
+        Return the monomials whose coefficients the columns hold.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u", "u")
+            sage: S.resultant_matrix("sparse").column_labels()
+            (u', u, 1)
+        """
+        return self._labels[1] if self._labels else tuple(range(self.ncols()))
+
+    @long_running
+    def determinant(self, algorithm: str | None = None, *, timeout: float | None = None) -> Any:
+        r"""
+        Return the determinant; naming an ``algorithm`` leaves the work to Sage.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u", "u")
+            sage: S.resultant_matrix("sparse").determinant()
+            x - y'
+        """
+        if algorithm or not self.is_square():
+            return Matrix_generic_dense.determinant(self, algorithm)
+        return tower.decode(self.base_ring(), matrices.determinant(self._values()))
+
+    @long_running
+    def rank(self) -> Any:
+        r"""
+        Return the rank.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u", "u")
+            sage: S.principal_matrix("sparse").rank()
+            2
+        """
+        return ZZ(matrices.rank(self._values()))
+
+
+def wrapped_rows(rows: matrices.Rows, wrap: Callable[[JetFraction], Any]) -> list[list[Any]]:
+    """Wrap each distinct entry once."""
+    distinct = {id(value): value for row in rows for value in row}
+    wrapped = {key: wrap(value) for key, value in distinct.items()}
+    return [[wrapped[id(value)] for value in row] for row in rows]

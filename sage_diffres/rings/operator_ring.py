@@ -1,0 +1,269 @@
+"""Rings of linear differential operators."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sage.all import QQ, OrePolynomialRing, latex
+
+from sage.categories.domains import Domains
+from sage.rings.polynomial.ore_polynomial_element import OrePolynomial
+from sage.structure.parent import Parent
+from sage.structure.unique_representation import UniqueRepresentation
+
+from sage_diffres.formats import printing, reading
+from sage_diffres.formats.saving import Public
+from sage_diffres.jets import operators, tower
+from sage_diffres.jets.fraction import ONE, ZERO
+from sage_diffres.jets.operators import Operator
+from sage_diffres.rings.differential_operator import DifferentialOperator
+from sage_diffres.rings.parent import (
+    DifferentialFunctor,
+    DifferentialParent,
+    Images,
+    as_text,
+    derivation_images,
+    derivation_text,
+    split_names,
+)
+from sage_diffres.rings.polynomial import DifferentialPolynomial
+
+
+class DifferentialOperatorRing(UniqueRepresentation, Parent):
+    r"""
+    The ring of linear differential operators, in which ``D*a = a*D + a'``.
+
+    INPUT:
+
+    - ``base``, ``derivation`` -- as for :class:`DifferentialPolynomialRing`
+    - ``names`` -- the name of the derivation
+
+    The ring converts text, lists of coefficients (lowest first), linear homogeneous differential
+    polynomials and Sage's Ore polynomials.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialOperatorRing
+        sage: K.<t> = QQ[]
+        sage: W.<D> = DifferentialOperatorRing(K.fraction_field(), derivation={"t": 1})
+        sage: D*t, W("(D - 1/t)*(D + 1/t)"), W([t, 0, 1])
+        (t*D + 1, D^2 - 2/t^2, D^2 + t)
+        sage: TestSuite(W).run()
+    """
+
+    Element = DifferentialOperator
+
+    @staticmethod
+    def __classcall__(cls: Any, base: Any, names: Any = "D", derivation: Any = None) -> Any:
+        images = derivation_images(base, derivation)
+        return UniqueRepresentation.__classcall__(cls, base, split_names(names), images)
+
+    def __init__(self, base: Any, names: Any, derivation: Any = None) -> None:
+        if len(names) != 1:
+            raise ValueError("an operator ring has exactly one name, that of the derivation")
+        self._images: Images = derivation
+        self._coefficients = tower.with_derivation(base, derivation)
+        self._printed = self._coefficients.with_indeterminates(names)
+        Parent.__init__(
+            self, base=base, names=names, normalize=False, category=Domains().Infinite()
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("DifferentialOperatorRing"), (
+            self.base_ring(),
+            self.variable_name(),
+            dict(self._images),
+        )
+
+    def _repr_(self) -> str:
+        said = isinstance(self.base_ring(), DifferentialParent)
+        return f"Differential operator ring in {self.variable_name()} over {self.base_ring()}" + (
+            "" if said else derivation_text(self._coefficients)
+        )
+
+    def _latex_(self) -> str:
+        return f"{latex(self.base_ring())}[{printing.latex_name(self.variable_name())}]"
+
+    def _wrap(self, coefficients: Operator) -> Any:
+        return self.element_class(self, coefficients)
+
+    def _wrap_widening(self, *results: Operator) -> tuple[Any, ...]:
+        """Wrap here if all coefficients lie in the base ring, and else over its fractions."""
+        outside = any(self._coefficients.obstacle(value) for a in results for value in a)
+        ring = self.change_ring(self.base_ring().fraction_field()) if outside else self
+        return tuple(ring._wrap(result) for result in results)
+
+    def _coefficient(self, given: Any) -> Any:
+        if (text := as_text(given)) is not None:
+            return reading.read_value(text, self._coefficients)
+        return tower.encode(self.base_ring(), self.base_ring()(given))
+
+    def _element_constructor_(self, given: Any) -> Any:
+        if (text := as_text(given)) is not None:
+            result = reading.OperatorReader(text, self._coefficients, self.variable_name()).whole()
+            for obstacle in filter(None, map(self._coefficients.obstacle, result)):
+                raise ValueError(f"a coefficient is not in {self.base_ring()}: {obstacle}")
+            return self._wrap(result)
+        if isinstance(given, DifferentialPolynomial) and not self._coerce_map_from_(given.parent()):
+            given = given.operator(self.variable_name())
+        if isinstance(given, OrePolynomial):
+            source = given.parent()
+            if source.twisting_morphism() is not None:
+                raise ValueError("the Ore polynomial has a twisting morphism")
+            ring = DifferentialOperatorRing(source.base_ring(), "D_", source.twisting_derivation())
+            given = ring(given.list())
+        if isinstance(given, DifferentialOperator):
+            self._coefficients.derivation.check_agrees(given._derivation)
+            given = given.list()
+        parts = given if isinstance(given, (list, tuple)) else [given]
+        return self._wrap(operators.operator(map(self._coefficient, parts)))
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        if isinstance(source, DifferentialOperatorRing):
+            same_name = source.variable_name() == self.variable_name()
+            return bool(same_name and self._coefficients.embeds(source._coefficients))
+        return bool(self.base_ring().has_coerce_map_from(source))
+
+    def _an_element_(self) -> Any:
+        return self([1, self.base_ring().an_element(), 1])
+
+    def gen(self, index: int = 0) -> Any:
+        r"""
+        Return the derivation.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ, "D").gen()
+            D
+        """
+        if index:
+            raise IndexError("an operator ring has one generator")
+        return self._wrap((ZERO, ONE))
+
+    def gens(self) -> tuple[Any, ...]:
+        r"""
+        Return the derivation, in a tuple.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ, "D").gens()
+            (D,)
+        """
+        return (self.gen(),)
+
+    def ngens(self) -> int:
+        r"""
+        Return 1.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ, "D").ngens()
+            1
+        """
+        return 1
+
+    def characteristic(self) -> Any:
+        r"""
+        Return 0.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ, "D").characteristic()
+            0
+        """
+        return QQ.characteristic()
+
+    def is_commutative(self) -> bool:
+        r"""
+        Tell whether the base ring consists of constants.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ["t"], "D", {"t": 1}).is_commutative()
+            False
+        """
+        described = self._coefficients
+        return not described.indeterminates and not any(described.derivation.parameters.values())
+
+    def construction(self) -> tuple[Any, Any]:
+        r"""
+        Return the functor and the base ring that build this ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(ZZ, "D").construction()
+            (DifferentialOperatorRing[D], Integer Ring)
+        """
+        names = self.variable_names()
+        return DifferentialFunctor(
+            DifferentialOperatorRing, names, self._images, 9.8
+        ), self.base_ring()
+
+    def change_ring(self, base: Any) -> Any:
+        r"""
+        Return the ring with the same derivation over another base.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(ZZ, "D").change_ring(QQ)
+            Differential operator ring in D over Rational Field
+        """
+        return self.construction()[0](base)
+
+    def some_elements(self) -> list[Any]:
+        r"""
+        Return a few elements, for ``TestSuite``.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ["t"], "D", {"t": 1}).some_elements()
+            [0, 1, D, t, D^2 + t*D + 1]
+        """
+        return [
+            self.zero(),
+            self.one(),
+            self.gen(),
+            self(self.base_ring().an_element()),
+            self.an_element(),
+        ]
+
+    def random_element(self, order: int = 2) -> Any:
+        r"""
+        Return a random operator of at most the given order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ, "D").random_element(3).order() <= 3
+            True
+        """
+        return self([self.base_ring().random_element() for _ in range(order + 1)])
+
+    def ore_ring(self) -> Any:
+        r"""
+        Return Sage's Ore polynomial ring with the same derivation.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ["t"], "D", {"t": 1}).ore_ring()
+            Ore Polynomial Ring in D over Univariate Polynomial Ring in t over Rational Field
+             twisted by d/dt
+        """
+        base = self.base_ring()
+        if self._coefficients.indeterminates:
+            raise ValueError(
+                "Sage's Ore polynomials cannot have differential polynomials as coefficients"
+            )
+        derivation = base.derivation(0)
+        for name, image in self._images:
+            derivation += image * base.derivation(tower.generator(base, name))
+        return OrePolynomialRing(base, derivation, self.variable_name(), polcast=False)

@@ -1,0 +1,314 @@
+"""What the parents share: their arguments, their functors, and conversion into them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sage.all import QQ
+
+import sympy
+from sage.categories.pushout import ConstructionFunctor
+from sage.categories.rings import Rings
+from sage.rings.derivation import RingDerivation
+from sage.rings.fraction_field import FractionField_generic
+from sage.structure.element import Element, Expression, get_coercion_model, parent
+from sage.structure.parent import Parent
+from sage.structure.unique_representation import UniqueRepresentation
+
+from sage_diffres.formats import printing, reading, storage
+from sage_diffres.formats.tokens import tokenize
+from sage_diffres.jets import tower
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.tower import Tower
+from sage_diffres.rings.element import natural
+
+Images = tuple[tuple[str, Any], ...]
+
+
+def split_names(names: Any) -> tuple[str, ...]:
+    """Return names given as text or as a sequence; refuse those the parser would not read."""
+    if names is None:
+        raise TypeError("the names are missing")
+    words = re.split(r"[,\s]+", names.strip(" ,")) if isinstance(names, str) else map(str, names)
+    found = tuple(word for word in words if word)
+    for word in found:
+        if not word.isidentifier() or [t.text for t in tokenize(word)] != [word, ""]:
+            raise ValueError(f"{word!r} is not a valid name")
+    return found
+
+
+def as_text(given: Any) -> str | None:
+    """Return text as it is, and a symbolic or SymPy expression as it prints."""
+    return str(given) if isinstance(given, (str, Expression, sympy.Basic)) else None
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return a collection as a list, and anything else as a list of one."""
+    single = isinstance(given, (str, Element, sympy.Basic)) or not isinstance(given, Iterable)
+    return [given] if single else list(given)
+
+
+def derivation_images(base: Any, derivation: Any) -> Images:
+    """Return the nonzero derivatives of the parameters that ``base`` does not yet derive."""
+    described = tower.tower_of(base)
+    settled = base
+    while tower.is_polynomial_ring(settled) or isinstance(settled, FractionField_generic):
+        settled = settled.base_ring() if tower.is_polynomial_ring(settled) else settled.ring()
+    fixed = tower.tower_of(settled).names
+    if isinstance(derivation, RingDerivation):
+        if derivation.parent().twisting_morphism() is not None:
+            raise ValueError("a twisted derivation is not supported")
+        domain = derivation.domain()
+        names = [name for name in tower.tower_of(domain).names if name not in fixed]
+        derivation = {name: derivation(tower.generator(domain, name)) for name in names}
+    if not isinstance(derivation, (Mapping, type(None))):
+        raise TypeError(f"the derivation must be a dict or a Sage derivation, not {derivation!r}")
+    images = {}
+    for key, image in (derivation or {}).items():
+        name = str(key)
+        if name not in described.parameters:
+            raise ValueError(f"the derivation mentions {name}, which is not a parameter of {base}")
+        if (text := as_text(image)) is not None:
+            image = tower.decode(base, reading.read_value(text, described))
+        try:
+            image = base(image)
+        except (TypeError, ValueError):
+            raise ValueError(f"the derivative of {name} must lie in {base}") from None
+        if name not in fixed:
+            images[name] = image
+        elif tower.encode(base, image) != described.derivation.parameters[name]:
+            raise ValueError(f"the derivative of {name} is already set by {settled}")
+    return tuple((name, images[name]) for name in described.parameters if images.get(name))
+
+
+def derivation_text(described: Tower) -> str:
+    """Say which parameters are constant, and what the derivatives of the others are."""
+    images = described.derivation.parameters
+    parts = [f"{name}' = {printing.show(d, described)}" for name, d in images.items() if d]
+    if constants := [name for name, image in images.items() if not image]:
+        parts.append(f"{', '.join(constants)} constant")
+    return f" with {' and '.join(parts)}" if parts else ""
+
+
+class DifferentialFunctor(ConstructionFunctor):
+    """Builds ``constructor(base, names, derivation)``, so that Sage can find common parents."""
+
+    def __init__(
+        self, constructor: Any, names: tuple[str, ...], images: Images, rank: float
+    ) -> None:
+        ConstructionFunctor.__init__(self, Rings(), Rings())
+        self._data = constructor, names, images
+        self.rank = rank
+
+    def _apply_functor(self, base: Any) -> Any:
+        constructor, names, images = self._data
+        return constructor(base, names, derivation=dict(images))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DifferentialFunctor) and self._data == other._data
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._data[:2])
+
+    def _repr_(self) -> str:
+        return f"{self._data[0].__name__}[{', '.join(self._data[1])}]"
+
+
+class DifferentialParent(UniqueRepresentation, Parent):
+    """A differential polynomial ring or its fraction field."""
+
+    _tower: Tower
+    _names_own: tuple[str, ...]
+
+    def _wrap(self, value: JetFraction) -> Any:
+        return self.element_class(self, value)
+
+    def _wrap_widening(self, value: JetFraction) -> Any:
+        """Wrap here if the value lies here, and else in the fraction field."""
+        return (self.fraction_field() if self._tower.obstacle(value) else self)._wrap(value)
+
+    def _ordinary_base(self) -> Any:
+        """Return the first ring down the tower that is not a differential one."""
+        ring = self.base_ring()
+        while isinstance(ring, DifferentialParent):
+            ring = ring.base_ring()
+        return ring
+
+    def _parameter_ring(self, value: JetFraction) -> Any:
+        """Return a Sage ring of the tower, free of indeterminates, that suits ``value``."""
+        ring = self._ordinary_base()
+        if not value.symbols():
+            return self._tower.numbers
+        return ring.fraction_field() if tower.tower_of(ring).obstacle(value) else ring
+
+    def _foreign_value(self, given: Any) -> JetFraction:
+        """Read an element of another ring by its names; ``x_2`` stands for a derivative."""
+        source = parent(given)
+        if isinstance(given, (float, complex)):
+            raise TypeError(f"{given} is inexact; write a fraction, or give the decimal as text")
+        if not isinstance(source, Parent) or not hasattr(source, "is_exact"):
+            source, given = QQ, QQ(given)
+        try:
+            described = tower.tower_of(source)
+        except ValueError as error:
+            raise TypeError(f"cannot convert from {source}: {error}") from None
+        if not self._tower.field.has_coerce_map_from(described.field):
+            return tower.encode(self._tower.numbers, self._tower.numbers(given))
+
+        def rename(symbol: Symbol) -> Symbol:
+            name, _, order = symbol[0].rpartition("_")
+            is_jet = name in self._tower.indeterminates and order.isdigit() and not symbol[1]
+            return (name, int(order)) if is_jet and symbol[0] not in self._tower.names else symbol
+
+        value = tower.encode(source, given)
+        return value.renamed(rename) if value.names().difference(self._tower.names) else value
+
+    def _element_constructor_(self, given: Any) -> Any:
+        if (text := as_text(given)) is not None:
+            return self._wrap(reading.read_value(text, self._tower))
+        saved = isinstance(given, dict)
+        value = storage.load(given, self._tower) if saved else self._foreign_value(given)
+        if obstacle := self._tower.obstacle(value):
+            raise TypeError(f"the element is not in {self}: {obstacle}")
+        return self._wrap(value)
+
+    def _coerce_map_from_(self, source: Any) -> bool:
+        if isinstance(source, DifferentialParent):
+            return self._tower.embeds(source._tower)
+        return bool(self.base_ring().has_coerce_map_from(source))
+
+    def _member(self, given: Any) -> JetFraction:
+        """Return the value of text or of an element of this very ring, fractions included."""
+        source = parent(given)
+        field = self.fraction_field()
+        if isinstance(source, DifferentialParent) and not field.has_coerce_map_from(source):
+            raise TypeError(f"mixed rings: {given} belongs to {source}, not to {self}")
+        return field(given)._value  # type: ignore[no-any-return]
+
+    def _members(self, given: Any) -> tuple[list[JetFraction], list[JetFraction]]:
+        """Return the equations and inequations among some texts or elements."""
+        equations: list[JetFraction] = []
+        inequations: list[JetFraction] = []
+        for item in as_list(given):
+            if (text := as_text(item)) is None:
+                if isinstance(item, bool):
+                    raise TypeError(
+                        "== compares elements; write an equation as lhs - rhs or as text"
+                    )
+                equations.append(self._member(item).trimmed())
+                continue
+            reader = reading.Reader(text, self._tower)
+            for equation in reader.equations():
+                kind = equations if equation.relation == "=" else inequations
+                kind.append(reader.difference(equation))
+        return equations, inequations
+
+    def _symbol(self, given: Any) -> Symbol:
+        value = self._member(given)
+        if len(value.symbols()) != 1 or value != variable(value.symbols()[0]):
+            raise ValueError(f"{given} is not an indeterminate, a derivative of one or a parameter")
+        return value.symbols()[0]
+
+    def _name(self, given: Any) -> str:
+        name, order = self._symbol(given)
+        if order or name not in self._tower.indeterminates:
+            raise ValueError(f"{given} is not a differential indeterminate of {self}")
+        return name
+
+    def _name_list(self, given: Any) -> tuple[str, ...]:
+        words = given.replace(",", " ").split() if isinstance(given, str) else as_list(given)
+        names = tuple(self._name(word) for word in words)
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"{name} is listed twice")
+        return names
+
+    def _point(self, values: Mapping[Any, Any]) -> dict[Symbol, JetFraction]:
+        return {self._symbol(key): self._member(value) for key, value in values.items()}
+
+    def _common_ring(self, elements: Iterable[Any]) -> Any:
+        """Return a differential ring that holds this one and the elements, if they ask for one."""
+        ring = self
+        for source in map(parent, elements):
+            if ring.fraction_field().has_coerce_map_from(source):
+                ring = ring if ring.has_coerce_map_from(source) else ring.fraction_field()
+            elif isinstance(source, DifferentialParent):
+                ring = get_coercion_model().common_parent(ring, source)
+            else:
+                return None
+        return ring
+
+    def _an_element_(self) -> Any:
+        return self._wrap(variable((self._names_own[0], 1)) * 2 + 1)
+
+    def _test_leibniz_rule(self, **options: Any) -> None:
+        tester = self._tester(**options)
+        elements = tester.some_elements()
+        for f, g in zip(elements, elements[1:]):
+            tester.assertEqual((f * g)[1], f[1] * g + f * g[1])
+
+    def gens(self) -> tuple[Any, ...]:
+        r"""
+        Return the differential indeterminates.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ["a"], "x, y").gens()
+            (x, y)
+        """
+        return tuple(self._wrap(variable((name, 0))) for name in self._names_own)
+
+    def gen(self, index: int = 0) -> Any:
+        r"""
+        Return one differential indeterminate.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").gen(1)
+            y
+        """
+        return self._wrap(variable((self._names_own[natural(index, "the index")], 0)))
+
+    def ngens(self) -> int:
+        r"""
+        Return the number of differential indeterminates.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").ngens()
+            2
+        """
+        return len(self._names_own)
+
+    def characteristic(self) -> Any:
+        r"""
+        Return 0.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(ZZ, "x").characteristic()
+            0
+        """
+        return QQ.characteristic()
+
+    def derivation(self) -> dict[str, Any]:
+        r"""
+        Return the derivative of each parameter.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ["t, a"], "x", derivation={"t": 1}).derivation()
+            {'a': 0, 't': 1}
+        """
+        images = self._tower.derivation.parameters
+        return {name: tower.decode(self.base_ring(), image) for name, image in images.items()}

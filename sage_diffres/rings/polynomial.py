@@ -1,0 +1,322 @@
+"""Differential polynomials."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sage.all import ZZ, Factorization, PolynomialRing
+
+from sage.structure.element import coerce_binop
+
+from sage_diffres.algorithms.elimination.linear import is_linear
+from sage_diffres.jets import factors, operators, tower
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial, number, product
+from sage_diffres.rings.element import DifferentialElement, natural
+from sage_diffres.runtime.work import long_running
+
+
+class DifferentialPolynomial(DifferentialElement):
+    r"""
+    A polynomial in differential indeterminates and their derivatives.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing
+        sage: R.<x,y> = DifferentialPolynomialRing(QQ["t, a"], derivation={"t": 1})
+        sage: f = R("(t + a)*x'' - y^2"); f
+        (t + a)*x'' - y^2
+        sage: f[1]
+        (t + a)*x''' + x'' - 2*y*y'
+        sage: latex(f[2])
+        \left(t + a\right) x^{(4)} + 2 x''' - 2 y y'' - 2 \left(y'\right)^{2}
+    """
+
+    def _jets(self) -> list[Symbol]:
+        return [s for name in self.parent()._names_own for s in self._value.jets([name])[::-1]]
+
+    def _coefficient(self, value: JetFraction) -> Any:
+        return tower.decode(self.base_ring(), value)
+
+    def _floordiv_(self, other: Any) -> Any:
+        if not other.divides(self):
+            raise ArithmeticError("the division is not exact; use / for a fraction")
+        return self._new(self._value / other._value)
+
+    def polynomial(self, order: int | None = None) -> Any:
+        r"""
+        Return this as a Sage polynomial over the base ring, in ``x_0``, ``x_1``, and so on.
+
+        Each indeterminate goes up to its own order, or to ``order``. The ring converts back.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,u> = DifferentialPolynomialRing(QQ["t"], derivation={"t": 1})
+            sage: p = R("x'' - t*u'").polynomial(); p
+            x_2 + (-t)*u_1
+            sage: p.parent().gens(), R(p)
+            ((x_0, x_1, x_2, u_0, u_1), x'' - t*u')
+        """
+        if order is not None and natural(order, "the order") < self.order():
+            raise ValueError(f"the polynomial has order {self.order()}, more than {order}")
+        symbols = [
+            (name, k)
+            for name in self.parent()._names_own
+            for k in range(1 + (max(self._value.order([name]), 0) if order is None else order))
+        ]
+        names = [f"{name}_{k}" for name, k in symbols]
+        ring = PolynomialRing(self.base_ring(), len(names), names)
+        return tower.decode_polynomial(ring, self._value, symbols)
+
+    def degree(self, variable: Any = None) -> Any:
+        r"""
+        Return the total degree in the ring's indeterminates, or the degree in one derivative.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ["a"])
+            sage: f = R("a^5*x*x'^2 + x''")
+            sage: f.degree(), f.degree(x[1]), R(0).degree()
+            (3, 2, -1)
+        """
+        if variable is None:
+            return ZZ(self._value.total_degree(self._jets()))
+        return ZZ(self._value.degree(self.parent()._symbol(variable)))
+
+    def number_of_terms(self) -> Any:
+        r"""
+        Return the number of terms when the coefficients are expanded too.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ["a"], "x")("(a + 1)*x' + x").number_of_terms()
+            3
+        """
+        return ZZ(len(self._value))
+
+    def monomial_coefficients(self) -> dict[Any, Any]:
+        r"""
+        Return the coefficient of each monomial, in the order of printing.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: f = DifferentialPolynomialRing(QQ["a"], "x")("(a + 1)*x' + 2*x^2")
+            sage: list(f.monomial_coefficients().items())
+            [(x', a + 1), (x^2, 2)]
+        """
+        jets = self._jets()
+        parts = sorted(self._value.collect(jets).items(), reverse=True)
+        return {self._new(monomial(jets, key)): self._coefficient(part) for key, part in parts}
+
+    def monomials(self) -> list[Any]:
+        r"""
+        Return the monomials, in the order of printing.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x")("3*x*x' - 2").monomials()
+            [x*x', 1]
+        """
+        return list(self.monomial_coefficients())
+
+    def coefficients(self) -> list[Any]:
+        r"""
+        Return the coefficients of :meth:`monomials`, in the base ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x")("3*x*x' - 2").coefficients()
+            [3, -2]
+        """
+        return list(self.monomial_coefficients().values())
+
+    def coefficient(self, term: Any) -> Any:
+        r"""
+        Return the coefficient of a monomial, as a polynomial in the variables it does not have.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R("x'*y + 2*x' + x'^2").coefficient(x[1])
+            y + 2
+        """
+        value = self.parent()._member(term)
+        symbols = value.symbols()
+        key = tuple(value.degree(symbol) for symbol in symbols)
+        if not value or value != monomial(symbols, key):
+            raise ValueError(f"{term} is not a monomial")
+        if not symbols:
+            return self.parent()(self.constant_coefficient())
+        return self._new(self._value.collect(symbols).get(key, ZERO))
+
+    def constant_coefficient(self) -> Any:
+        r"""
+        Return the term free of the indeterminates, in the base ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ["a"], "x")("x' + a + 1").constant_coefficient()
+            a + 1
+        """
+        return self._coefficient(self._value.substitute(dict.fromkeys(self._jets(), ZERO)))
+
+    def is_linear(self) -> bool:
+        r"""
+        Tell whether the degree is at most one.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: (x[3] + 1).is_linear(), (x*x[1]).is_linear()
+            (True, False)
+        """
+        return is_linear(self._value, self.parent()._names_own)
+
+    def is_unit(self) -> bool:
+        r"""
+        Tell whether the polynomial has an inverse in its ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: R(2).is_unit(), x.is_unit()
+            (True, False)
+        """
+        return bool(self.divides(self.parent().one()))
+
+    @coerce_binop  # type: ignore[untyped-decorator]
+    @long_running
+    def divides(self, other: Any) -> bool:
+        r"""
+        Tell whether ``other`` is a multiple of this polynomial.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: x.divides((x^2)[1]), x.divides(x[1])
+            (True, False)
+        """
+        if not self:
+            return not other
+        return self.parent()._tower.obstacle(other._value / self._value) is None
+
+    def _without_units(self, value: JetFraction) -> JetFraction:
+        described = self.parent()._tower
+        return factors.primitive_part(value, described.invertible, described.names)
+
+    @coerce_binop  # type: ignore[untyped-decorator]
+    @long_running
+    def gcd(self, other: Any) -> Any:
+        r"""
+        Return the greatest common divisor.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(ZZ)
+            sage: (x^2)[1].gcd(4*x^2 + 4*x)
+            2*x
+        """
+        values = [self._value, other._value]
+        scale = factors.rational_content(values) if self.parent()._tower.integral else ONE
+        return self._new(self._without_units(factors.gcd(values)) * scale)
+
+    @long_running
+    def factor(self, *, timeout: float | None = None) -> Any:
+        r"""
+        Return the factorisation into irreducible polynomials.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<y> = DifferentialPolynomialRing(QQ)
+            sage: R("y'^2 - 4*y").derivative().factor()
+            (2) * y' * (y'' - 2)
+        """
+        if not self:
+            raise ArithmeticError("factorization of 0 is not defined")
+        described = self.parent()._tower
+        found = [
+            (factors.normalized(value, described.names), power)
+            for value, power in factors.factors(self._value, described.field)
+            if not value.names() <= described.invertible
+        ]
+        found.sort(key=lambda pair: (len(pair[0]), pair[0].symbols()))
+        if described.integral:
+            content = ZZ(factors.rational_content([self._value]).leading_number())
+            found = [(number(prime), power) for prime, power in content.factor()] + found
+        unit = self._value / product(value**power for value, power in found)
+        pairs = [(self._new(value), ZZ(power)) for value, power in found]
+        return Factorization(pairs, unit=self._new(unit), sort=False, simplify=False)
+
+    def is_irreducible(self) -> bool:
+        r"""
+        Tell whether the polynomial is irreducible in its ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<y> = DifferentialPolynomialRing(QQ)
+            sage: (y[1]^2 - 4*y).is_irreducible(), (y[1]^2 - y^2).is_irreducible()
+            (True, False)
+        """
+        return bool(self) and [power for _, power in self.factor()] == [1]
+
+    def operator(self, name: str = "D") -> Any:
+        r"""
+        Return the operator over the base ring that gives this polynomial from its indeterminate.
+
+        The polynomial must be linear and homogeneous, in one indeterminate.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ["t"], derivation={"t": 1})
+            sage: A = R("t*x'' + x").operator(); A, A(x)
+            (t*D^2 + 1, t*x'' + x)
+        """
+        ring = self.parent()._operators_over_base(name)
+        names = {symbol[0] for symbol in self._jets()}
+        if len(names) > 1 or not self.is_linear() or self.constant_coefficient():
+            raise ValueError(
+                "an operator needs a linear homogeneous polynomial in one indeterminate"
+            )
+        return ring._wrap(operators.of_linear(self._value, names.pop()) if names else ())
+
+    def resultant(
+        self,
+        other: Any,
+        unknown: Any = None,
+        formula: str | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> Any:
+        r"""
+        Eliminate one unknown from two polynomials; see ``DifferentialSystem.resultant``.
+
+        The unknown may be left out if the ring has just one indeterminate.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y,u> = DifferentialPolynomialRing(QQ)
+            sage: (x - u[1]).resultant(y - u - u[2], u)
+            x'' + x - y'
+        """
+        ring = self.parent()
+        if isinstance(other, DifferentialElement) and other.parent().has_coerce_map_from(ring):
+            ring = other.numerator().parent() if other.parent().is_field() else other.parent()
+        if unknown is None and ring.ngens() > 1:
+            raise TypeError("name the unknown to eliminate")
+        eliminate = ring.gens() if unknown is None else [unknown]
+        return ring.system([self, other], eliminate=eliminate).resultant(formula, timeout=timeout)

@@ -1,0 +1,308 @@
+"""Rings of differential polynomials."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sage.all import ZZ, Infinity, latex
+
+from sage.categories.algebras import Algebras
+from sage.categories.unique_factorization_domains import UniqueFactorizationDomains
+from sage.misc.prandom import choice, randint
+from sage.structure.parent import Parent
+
+from sage_diffres.formats.saving import Public
+from sage_diffres.jets import orders, tower
+from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.rings.fraction_field import DifferentialFractionField
+from sage_diffres.rings.operator_ring import DifferentialOperatorRing
+from sage_diffres.rings.parent import (
+    DifferentialFunctor,
+    DifferentialParent,
+    Images,
+    derivation_images,
+    derivation_text,
+    split_names,
+)
+from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.rings.ranking import Ranking
+from sage_diffres.systems.characteristic_set import CharacteristicSet
+from sage_diffres.systems.system import DifferentialSystem
+
+
+class DifferentialPolynomialRing(DifferentialParent):
+    r"""
+    The ring of polynomials in some differential indeterminates and all their derivatives.
+
+    INPUT:
+
+    - ``base`` -- ``ZZ``, ``QQ``, a number field, or any tower of polynomial rings, fraction
+      fields and differential polynomial rings over one of those
+    - ``names`` -- the indeterminates
+    - ``derivation`` -- the derivatives of the base ring's variables, as a dict or a Sage
+      derivation; a variable that is left out is a constant
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing
+        sage: R = DifferentialPolynomialRing(QQ["t, a"], "x, y, u", derivation={"t": 1}); R
+        Differential polynomial ring in x, y, u over Multivariate Polynomial Ring in t, a
+         over Rational Field with t' = 1 and a constant
+        sage: x, y, u = R.gens()
+        sage: R("x'' - t*u' - a*y") == x[2] - R("t")*u[1] - R("a")*y
+        True
+
+    In a tower the coefficients have derivatives of their own::
+
+        sage: C.<c> = DifferentialPolynomialRing(QQ)
+        sage: T.<v> = DifferentialPolynomialRing(C)
+        sage: (c*v)[1], (c*v)[1].coefficients()
+        (c*v' + c'*v, [c, c'])
+        sage: TestSuite(T).run()
+
+    Only exact rings of characteristic zero are accepted::
+
+        sage: DifferentialPolynomialRing(RR, "x")
+        Traceback (most recent call last):
+        ...
+        ValueError: Real Field with 53 bits of precision is inexact; use QQ or a number field
+    """
+
+    Element = DifferentialPolynomial
+
+    @staticmethod
+    def __classcall__(cls: Any, base: Any, names: Any = None, derivation: Any = None) -> Any:
+        images = derivation_images(base, derivation)
+        return DifferentialParent.__classcall__(cls, base, split_names(names), images)
+
+    def __init__(self, base: Any, names: Any, derivation: Any = None) -> None:
+        if not names:
+            raise ValueError("a differential polynomial ring needs an indeterminate")
+        self._images: Images = derivation
+        self._tower = tower.with_derivation(base, derivation).with_indeterminates(names)
+        self._names_own = names
+        category = UniqueFactorizationDomains().Infinite() & Algebras(base.category()).Commutative()
+        Parent.__init__(self, base=base, names=names, normalize=False, category=category)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("DifferentialPolynomialRing"), (
+            self.base_ring(),
+            self._names_own,
+            dict(self._images),
+        )
+
+    def _repr_(self) -> str:
+        base = self.base_ring()
+        said = isinstance(base, DifferentialParent)
+        return f"Differential polynomial ring in {', '.join(self._names_own)} over {base}" + (
+            "" if said else derivation_text(self._tower)
+        )
+
+    def _latex_(self) -> str:
+        return rf"{latex(self.base_ring())}\{{{', '.join(map(latex, self.gens()))}\}}"
+
+    def _cleared(self, value: JetFraction) -> JetFraction:
+        """Return a value as it is if it lies here, and else its numerator."""
+        if not self._tower.obstacle(value):
+            return value
+        return tower.integral_parts(value)[0]
+
+    def _with_names(self, names: Any) -> Any:
+        return DifferentialPolynomialRing(self.base_ring(), names, dict(self._images))
+
+    def _order_matrix(self, polynomials: Any, indeterminates: Any) -> list[list[int]]:
+        names = self._names_own if indeterminates is None else self._name_list(indeterminates)
+        return orders.order_matrix(self._members(polynomials)[0], names)
+
+    def _operators_over_base(self, name: str) -> Any:
+        return DifferentialOperatorRing(self.base_ring(), name, dict(self._images))
+
+    def construction(self) -> tuple[Any, Any]:
+        r"""
+        Return the functor and the base ring that build this ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(ZZ)
+            sage: R.construction()
+            (DifferentialPolynomialRing[x], Integer Ring)
+            sage: (x + 1/2).parent()
+            Differential polynomial ring in x over Rational Field
+        """
+        functor = DifferentialFunctor(
+            DifferentialPolynomialRing, self._names_own, self._images, 9.6
+        )
+        return functor, self.base_ring()
+
+    def change_ring(self, base: Any) -> Any:
+        r"""
+        Return the ring with the same indeterminates and derivation over another base.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(ZZ, "x").change_ring(QQ)
+            Differential polynomial ring in x over Rational Field
+        """
+        return self.construction()[0](base)
+
+    def fraction_field(self) -> Any:
+        r"""
+        Return the differential field of quotients.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x> = DifferentialPolynomialRing(QQ)
+            sage: (1/x).parent() is R.fraction_field()
+            True
+        """
+        return DifferentialFractionField(self)
+
+    def is_field(self, proof: bool = True) -> bool:
+        r"""
+        Return ``False``.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x").is_field()
+            False
+        """
+        return False
+
+    def some_elements(self) -> list[Any]:
+        r"""
+        Return a few elements, for ``TestSuite``.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(ZZ, "x").some_elements()
+            [0, 1, x, 2*x' + 1, x*x'' - x]
+        """
+        x = self.gen()
+        return [
+            self.zero(),
+            self.one(),
+            x,
+            self.an_element(),
+            x * x[2] - x * self.base_ring().an_element(),
+        ]
+
+    def random_element(self, order: int = 2, degree: int = 2, terms: int = 4) -> Any:
+        r"""
+        Return a random polynomial with at most the given order, degree and number of terms.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: f = DifferentialPolynomialRing(QQ, "x, y").random_element(order=1, degree=3)
+            sage: f.order() <= 1 and f.degree() <= 3
+            True
+        """
+        return self.sum(
+            self.prod(choice(self.gens())[randint(0, order)] for _ in range(randint(0, degree)))
+            * self.base_ring().random_element()
+            for _ in range(terms)
+        )
+
+    def operator_ring(self, name: str = "D") -> Any:
+        r"""
+        Return the ring of linear differential operators with coefficients in this ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<a,y> = DifferentialPolynomialRing(QQ)
+            sage: D = R.operator_ring("D").gen()
+            sage: D*a, (D^2 + a)(y)
+            (a*D + a', a*y + y'')
+        """
+        return DifferentialOperatorRing(self, name)
+
+    def system(self, equations: Any, eliminate: Any = (), inequations: Any = ()) -> Any:
+        r"""
+        Return the system of ``equations``, from which the indeterminates ``eliminate`` are to go.
+
+        Equations and inequations are polynomials, fractions or text; one text may hold several.
+        A denominator becomes an inequation. See :class:`DifferentialSystem`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y,z,f> = DifferentialPolynomialRing(QQ)
+            sage: S = R.system("y'' + x' + x = f; y'' + z'' + z' + z = 0; x = y + z", [y, z])
+            sage: S.eliminant()
+            x'''' + x''' + 2*x'' + 2*x' + x - f' - f
+        """
+        return DifferentialSystem(self, equations, eliminate, inequations)
+
+    def ranking(self, kind: str = "orderly", indeterminates: Any = ()) -> Ranking:
+        r"""
+        Return an ``"orderly"``, ``"elimination"`` or ``"block"`` ranking; see :class:`Ranking`.
+
+        List the indeterminates, or for a block ranking the blocks, highest first. Those left
+        out come last, in the ring's order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y,u> = DifferentialPolynomialRing(QQ)
+            sage: R.ranking(), R.ranking("elimination", [y, x, u]), R.ranking("block", [[u, y]])
+            (Ranking [x, y, u], Ranking [y] > [x] > [u], Ranking [u, y] > [x])
+        """
+        if kind not in ("orderly", "elimination", "block"):
+            raise ValueError(f'a ranking is "orderly", "elimination" or "block", not {kind!r}')
+        blocks = [
+            self._name_list(b) for b in (indeterminates if kind == "block" else [indeterminates])
+        ]
+        blocks.append(tuple(n for n in self._names_own if not any(n in block for block in blocks)))
+        names = [name for block in blocks for name in block]
+        return Ranking(self, blocks if kind == "block" else [names] if kind == "orderly" else names)
+
+    def characteristic_set(self, polynomials: Any, ranking: Any = None) -> CharacteristicSet:
+        r"""
+        Return the :class:`CharacteristicSet` of an autoreduced set; the default ranking is orderly.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<y> = DifferentialPolynomialRing(QQ)
+            sage: R.characteristic_set([y[1]^2 - 4*y]).reduce(y[2])
+            4*y'
+        """
+        return CharacteristicSet(self, polynomials, ranking)
+
+    def jacobi_number(
+        self, polynomials: Any, indeterminates: Any = None, weak: bool = False
+    ) -> Any:
+        r"""
+        Return the largest sum of orders over all matchings of polynomials to indeterminates.
+
+        An absent indeterminate has order minus infinity, or with ``weak`` order 0.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.jacobi_number([x[3] + y, x[1]]), R.jacobi_number([x[3] + y, x[1]], weak=True)
+            (1, 3)
+        """
+        table = self._order_matrix(polynomials, indeterminates)
+        found = orders.jacobi_number(orders.weak(table) if weak else table)
+        return -Infinity if found is None else ZZ(found)
+
+    def ritt_number(self, polynomials: Any, indeterminates: Any = None) -> Any:
+        r"""
+        Return the sum, over the indeterminates, of their highest order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.ritt_number([x[3] + y[1], x[1]])
+            4
+        """
+        return ZZ(orders.ritt_number(self._order_matrix(polynomials, indeterminates)))

@@ -1,0 +1,171 @@
+"""Rankings, for users."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import permutations
+from typing import Any
+
+from sage.structure.sage_object import SageObject
+
+from sage_diffres.formats.saving import Public
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.ranking import BlockOrder, is_reduced
+
+
+class Ranking(SageObject):
+    r"""
+    A total order on derivatives, by blocks of indeterminates. ``R.ranking`` is the usual way to one.
+
+    Every derivative in a block is above all those of later blocks. Within a block the order of
+    derivation decides, and then the place in the list, first highest. Indeterminates in no block
+    count as coefficients.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing, Ranking
+        sage: R.<x,y,u> = DifferentialPolynomialRing(QQ)
+        sage: Ranking(R, [[u], [x, y]])
+        Ranking [u] > [x, y]
+    """
+
+    def __init__(self, ring: Any, blocks: Iterable[Any]) -> None:
+        self._ring = ring
+        self._order = BlockOrder(map(ring._name_list, blocks))
+        for name in ring._name_list(self._order.names):
+            if name in ring._tower.invertible:
+                raise ValueError(f"{name} belongs to the coefficient field and cannot be ranked")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("Ranking"), (self._ring, self._order.blocks)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ranking) and self.__reduce__()[1] == other.__reduce__()[1]
+
+    def __hash__(self) -> int:
+        return hash(self._order.blocks)
+
+    def _repr_(self) -> str:
+        return "Ranking " + (
+            " > ".join(f"[{', '.join(block)}]" for block in self._order.blocks) or "[]"
+        )
+
+    def _led(self, polynomial: Any) -> tuple[JetFraction, Symbol]:
+        value = self._ring(polynomial)._value
+        if (leader := self._order.leader(value)) is None:
+            raise ValueError(f"{polynomial} involves no ranked indeterminate, so it has no leader")
+        return value, leader
+
+    def blocks(self) -> list[list[Any]]:
+        r"""
+        Return the blocks, highest first.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").ranking("elimination").blocks()
+            [[x], [y]]
+        """
+        return [[self._ring._wrap(variable((n, 0))) for n in block] for block in self._order.blocks]
+
+    def key(self, polynomial: Any) -> tuple[int, ...]:
+        r"""
+        Return a sort key that grows with the rank of a polynomial.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: sorted([y[1], x^2, x, y], key=R.ranking("orderly").key)
+            [y, x, x^2, y']
+        """
+        return self._order.rank(self._ring(polynomial)._value)
+
+    def leader(self, polynomial: Any) -> Any:
+        r"""
+        Return the highest derivative that occurs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.ranking("orderly").leader(x + y[1]), R.ranking("elimination").leader(x + y[1])
+            (y', x)
+        """
+        return self._ring._wrap(variable(self._led(polynomial)[1]))
+
+    def rank(self, polynomial: Any) -> Any:
+        r"""
+        Return the highest power of the leader.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "y").ranking().rank("y*y'^2 - 1")
+            y'^2
+        """
+        value, leader = self._led(polynomial)
+        return self._ring._wrap(variable(leader) ** value.degree(leader))
+
+    def initial(self, polynomial: Any) -> Any:
+        r"""
+        Return the coefficient of :meth:`rank`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "y").ranking().initial("y*y'^2 - 1")
+            y
+        """
+        value, leader = self._led(polynomial)
+        return self._ring._wrap(value.leading(leader))
+
+    def separant(self, polynomial: Any) -> Any:
+        r"""
+        Return the partial derivative by the leader.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "y").ranking().separant("y*y'^2 - 1")
+            2*y*y'
+        """
+        value, leader = self._led(polynomial)
+        return self._ring._wrap(value.partial(leader))
+
+    def is_reduced(self, polynomial: Any, divisor: Any) -> bool:
+        r"""
+        Tell whether a polynomial has no derivative of the divisor's leader, and a lower degree in it.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: r = DifferentialPolynomialRing(QQ, "y").ranking()
+            sage: r.is_reduced("y*y'", "y'^2 - y"), r.is_reduced("y''", "y'^2 - y")
+            (True, False)
+        """
+        return is_reduced(self._ring(polynomial)._value, *self._led(divisor))
+
+    def is_autoreduced(self, polynomials: Iterable[Any]) -> bool:
+        r"""
+        Tell whether each polynomial is reduced with respect to each other one.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: r = DifferentialPolynomialRing(QQ, "x, y").ranking()
+            sage: r.is_autoreduced(["x' - y", "y' - x"]), r.is_autoreduced(["x' - y", "y - x''"])
+            (True, False)
+        """
+        return all(self.is_reduced(f, g) for f, g in permutations(polynomials, 2))
+
+
+def as_ranking(ring: Any, given: Any) -> Ranking:
+    """Return the ranking that ``given`` is or names; the default is orderly."""
+    if given is None or isinstance(given, str):
+        return ring.ranking(given or "orderly")  # type: ignore[no-any-return]
+    if not isinstance(given, Ranking):
+        raise TypeError(f"{given!r} is not a ranking; get one by R.ranking")
+    if given._ring is not ring:
+        raise TypeError(f"mixed rings: the ranking is for {given._ring}")
+    return given

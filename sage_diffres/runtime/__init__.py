@@ -1,0 +1,1 @@
+"""Jobs, the worker process, executors, progress and limits. Private."""

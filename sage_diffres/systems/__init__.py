@@ -1,0 +1,1 @@
+"""Systems of equations, characteristic sets, and resultants of ordinary polynomials."""

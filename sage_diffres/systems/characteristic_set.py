@@ -1,0 +1,372 @@
+"""Characteristic sets."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from sage.all import ZZ, latex
+
+from sage_diffres.algorithms.elimination import blad, linear, reduction
+from sage_diffres.algorithms.elimination.chains import Chain
+from sage_diffres.formats.saving import Public, reduce_record
+from sage_diffres.jets import factors
+from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.rings.element import natural, notebook_latex
+from sage_diffres.rings.ranking import Ranking, as_ranking
+from sage_diffres.runtime.work import long_running
+from sage_diffres.systems.methods.chow import ChowMethods
+
+
+class Reduction(NamedTuple):
+    r"""
+    A remainder with its proof: ``multiplier*f == remainder + sum(q*g for q, g in cofactors)``.
+
+    Each ``g`` is a polynomial of the characteristic set or a derivative of one.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing
+        sage: C = DifferentialPolynomialRing(QQ, "y").characteristic_set(["y*y' - 1"])
+        sage: C.reduce("y'", certificate=True)
+        Reduction(remainder=1, multiplier=y, cofactors=[(1, y*y' - 1)])
+    """
+
+    remainder: Any
+    multiplier: Any
+    cofactors: list[tuple[Any, Any]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_record(self)
+
+
+def wrap_chain(ring: Any, chain: Chain) -> CharacteristicSet:
+    """Wrap what is already known to be a characteristic set."""
+    return _trusted(ring, chain.order.blocks, chain.values)
+
+
+def _trusted(ring: Any, blocks: Any, values: list[JetFraction]) -> CharacteristicSet:
+    result: CharacteristicSet = CharacteristicSet.__new__(CharacteristicSet)
+    result._set(ring, Ranking(ring, blocks), values)
+    return result
+
+
+class CharacteristicSet(ChowMethods):
+    r"""
+    A characteristic set, standing for its saturated differential ideal.
+
+    It is checked to be autoreduced, with initials and separants that are no zero divisors; the
+    ideal is then radical, and membership is decided by reduction. Primality is not required. The
+    methods that need it say so, and check it.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DifferentialPolynomialRing
+        sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+        sage: C = R.characteristic_set([y[1]^2 - 4*y, x - y[1]], R.ranking("elimination", [x, y])); C
+        Characteristic set [y'^2 - 4*y, x - y'] for [x] > [y]
+        sage: x[1] - 2 in C, x in C
+        (True, False)
+        sage: R.characteristic_set([y[1] - x, y[2]])
+        Traceback (most recent call last):
+        ...
+        ValueError: the set is not autoreduced: y'' can be reduced by -x + y'
+    """
+
+    @long_running
+    def _checked(self) -> None:
+        self._chain.check()
+
+    def __init__(self, ring: Any, polynomials: Any, ranking: Any = None) -> None:
+        values, inequations = ring._members(polynomials)
+        if inequations:
+            raise ValueError(
+                "a characteristic set has no inequations; use R.system(...).decompose()"
+            )
+        self._set(ring, as_ranking(ring, ranking), [ring._cleared(value) for value in values])
+        self._checked()
+
+    def _set(self, ring: Any, ranking: Ranking, values: list[JetFraction]) -> None:
+        self._ring, self._ranking = ring, ranking
+        self._chain = Chain(ring._tower, ranking._order, values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("CharacteristicSet"), (self._ring, self.polynomials(), self._ranking)
+
+    def _reduce_for_parent_(self) -> tuple[Any, ...]:
+        return _trusted, (self._ring, self._chain.order.blocks, self._chain.values)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, CharacteristicSet) and self.__reduce__()[1] == other.__reduce__()[1]
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._chain.values))
+
+    def _repr_(self) -> str:
+        return f"Characteristic set {self.polynomials()} for {str(self._ranking).removeprefix('Ranking ')}"
+
+    def _latex_(self) -> str:
+        return r"\left\{" + r",\ ".join(map(latex, self.polynomials())) + r"\right\}"
+
+    _repr_latex_ = notebook_latex
+
+    def __len__(self) -> int:
+        return len(self._chain.values)
+
+    def __iter__(self) -> Any:
+        return iter(self.polynomials())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.polynomials()[index]
+
+    @long_running
+    def __contains__(self, polynomial: Any) -> bool:
+        return self._chain.contains(self._ring._member(polynomial))
+
+    def _wrapped(self, values: Any) -> list[Any]:
+        return [self._ring._wrap(value) for value in values]
+
+    def ring(self) -> Any:
+        r"""
+        Return the ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "y").characteristic_set(["y'"]).ring()
+            Differential polynomial ring in y over Rational Field
+        """
+        return self._ring
+
+    def ranking(self) -> Ranking:
+        r"""
+        Return the ranking.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set(["y'"]).ranking()
+            Ranking [x, y]
+        """
+        return self._ranking
+
+    def polynomials(self) -> list[Any]:
+        r"""
+        Return the polynomials, by increasing rank.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y; y' = x").polynomials()
+            [-x + y', x' - y]
+        """
+        return self._wrapped(self._chain.values)
+
+    def leaders(self) -> list[Any]:
+        r"""
+        Return the leader of each polynomial.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y; y' = x").leaders()
+            [y', x']
+        """
+        return self._wrapped(map(variable, self._chain.leaders))
+
+    def parametric_set(self) -> list[Any]:
+        r"""
+        Return the ranked indeterminates that lead no polynomial.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y").parametric_set()
+            [y]
+        """
+        return self._wrapped(variable((name, 0)) for name in self._chain.parametric)
+
+    def prolongation(self, order: int) -> list[Any]:
+        r"""
+        Return the polynomials and their derivatives up to ``order``, by increasing rank.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "y").characteristic_set("y' = y^2").prolongation(1)
+            [y' - y^2, y'' - 2*y*y']
+        """
+        derivation, count = self._ring._tower.derivation, natural(order, "the order")
+        found = [d for value in self._chain.values for d in derivation.sequence(value, count)]
+        return self._wrapped(sorted(found, key=self._chain.order.rank))
+
+    @long_running
+    def reduce(
+        self,
+        polynomial: Any,
+        kind: str = "full",
+        certificate: bool = False,
+        *,
+        timeout: float | None = None,
+    ) -> Any:
+        r"""
+        Return the Ritt-Kolchin remainder, or with ``certificate`` a :class:`Reduction`.
+
+        ``kind`` is ``"full"``, ``"partial"`` (by proper derivatives only) or ``"algebraic"`` (by
+        the polynomials only). The multiplier divides a product of initials and separants.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: C = DifferentialPolynomialRing(QQ, "y").characteristic_set("y' = y^2")
+            sage: [C.reduce("y'' + y'", kind) for kind in ("algebraic", "partial", "full")]
+            [y'' + y^2, 2*y*y' + y', 2*y^3 + y^2]
+        """
+        if kind not in reduction.KINDS:
+            raise ValueError(f"the kind must be one of {', '.join(reduction.KINDS)}, not {kind!r}")
+        chain, wrap = self._chain, self._ring._wrap_widening
+        value = self._ring._member(polynomial)
+        if value.denominator().jets(chain.order.names):
+            raise TypeError("a fraction has no remainder; use normal_form")
+        found = reduction.remainder(value, chain.rules, kind, certificate)
+        if not certificate:
+            return wrap(found.value)
+        pairs = [(wrap(q), wrap(chain.rules.equation(s))) for s, q in found.cofactors.items()]
+        return Reduction(wrap(found.value), wrap(found.multiplier), pairs)
+
+    @long_running
+    def normal_form(self, fraction: Any, *, timeout: float | None = None) -> Any:
+        r"""
+        Return the one equivalent fraction with a reduced numerator and no leader below the line.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: C = DifferentialPolynomialRing(QQ, "y").characteristic_set("y'^2 = 4*y")
+            sage: C.normal_form("y''"), C.normal_form("1/y'")
+            (2, y'/(4*y))
+        """
+        value = reduction.normal_form(self._ring._member(fraction), self._chain.rules)
+        return self._ring.fraction_field()._wrap(value)
+
+    @long_running
+    def is_prime(self) -> bool:
+        r"""
+        Tell whether the ideal is prime, over the field of the coefficients. The answer is proved.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: [R.characteristic_set([y^2 - 2, x^2 - n]).is_prime() for n in (3, 8)]
+            [True, False]
+        """
+        return self._chain.is_prime
+
+    def dimension(self) -> Any:
+        r"""
+        Return the differential dimension: the size of :meth:`parametric_set`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y").dimension()
+            1
+        """
+        return ZZ(len(self._chain.parametric))
+
+    def order(self) -> Any:
+        r"""
+        Return the order of the set: the sum of its leaders' orders. See :meth:`ideal_order`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x = y'", "elimination").order()
+            0
+        """
+        return ZZ(self._chain.set_order)
+
+    @long_running
+    def ideal_order(self) -> Any:
+        r"""
+        Return the order of the ideal: that of its characteristic set under an orderly ranking.
+
+        Where that takes a computation, the ideal must be prime, and the result comes from
+        Jacobian ranks at random points, with an error probability below 2^-64.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x = y'", "elimination").ideal_order()
+            1
+        """
+        return ZZ(self._chain.ideal_order)
+
+    def dimension_polynomial(self) -> Any:
+        r"""
+        Return Kolchin's polynomial: for large ``s``, how many derivatives up to order ``s`` are free.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x = y''").dimension_polynomial()
+            s + 3
+        """
+        return self.dimension() * (ZZ["s"].gen() + 1) + self.ideal_order()
+
+    def jacobi_number(self, weak: bool = False) -> Any:
+        r"""
+        Return the Jacobi number, which bounds :meth:`ideal_order`; see ``R.jacobi_number``.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x = y'", "elimination").jacobi_number()
+            1
+        """
+        return self._ring.jacobi_number(self.polynomials(), self._chain.order.names, weak)
+
+    def ritt_number(self) -> Any:
+        r"""
+        Return the sum, over the indeterminates, of their highest order.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y''").ritt_number()
+            3
+        """
+        return self._ring.ritt_number(self.polynomials(), self._chain.order.names)
+
+    @long_running
+    def change_ranking(self, ranking: Any, *, timeout: float | None = None) -> CharacteristicSet:
+        r"""
+        Return the characteristic set of the same prime ideal under another ranking.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<x,y> = DifferentialPolynomialRing(QQ)
+            sage: R.characteristic_set("x' = x*y; y' = x").change_ranking("elimination")
+            Characteristic set [y'' - y*y', x - y'] for [x] > [y]
+        """
+        chain, new = self._chain, as_ranking(self._ring, ranking)._order
+        tower, values = chain.tower, chain.values
+        if not set(chain.order.names) <= set(new.names):
+            raise ValueError("the new ranking must rank every indeterminate that the old one does")
+        chain.check_prime("a change of ranking")
+        if all(linear.is_linear(value, new.names) for value in values):
+            rows = linear.autoreduce(list(map(linear.Combination, values)), new, tower.derivation)
+            values = [row.value for row in rows]
+        elif len(values) == 1:
+            values = [factors.primitive_in(values[0], chain.leaders[0])]
+        else:
+            values = blad.change_ranking(tower, chain.order, new, values)
+        scalars = set(tower.names).difference(new.names)
+        return _trusted(
+            self._ring,
+            new.blocks,
+            [factors.primitive_part(v, scalars, tower.names) for v in values],
+        )

@@ -1,0 +1,1 @@
+"""The methods of systems and of characteristic sets, one topic a module."""
