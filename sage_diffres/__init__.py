@@ -6,6 +6,7 @@ underscore, are public. Everything else may change.
 
 import sage.all  # noqa: F401
 
+from sage_diffres.formats import saving as _saving
 from sage_diffres.formats.tokens import ParseError
 from sage_diffres.models.model import ODEModel
 from sage_diffres.rings.differential_operator import DifferentialOperator
@@ -59,3 +60,5 @@ __all__ = [
     "macaulay_resultant",
     "sparse_resultant",
 ]
+
+_saving.redirect_former_modules()

@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 import pkgutil
+import sys
 from typing import Any
+
+# Format 1 named these modules when it stored an error, a public class or a public function.
+_FORMER_MODULES = (
+    "characteristic_set chow_form chow_methods differential_operator fraction_field generic "
+    "jets.tokens kernel.limits kernel.work labelled_matrix mixed_subdivision model operator_ring "
+    "ordinary perturbed_system polynomial polynomial_ring ranking system"
+)
 
 
 class Public:
@@ -22,3 +30,9 @@ class Public:
 def reduce_record(record: tuple[Any, ...]) -> tuple[Any, ...]:
     """Serve as ``__reduce__`` of a public named tuple."""
     return Public(type(record).__name__), tuple(record)
+
+
+def redirect_former_modules() -> None:
+    """Let old pickles find, in the package itself, the public names of modules that have moved."""
+    for name in _FORMER_MODULES.split():
+        sys.modules[f"sage_diffres.{name}"] = sys.modules["sage_diffres"]

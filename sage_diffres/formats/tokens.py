@@ -22,6 +22,8 @@ class ParseError(ValueError):
         line 1, column 6: unknown name xy; write x*y for a product
     """
 
+    __module__ = "sage_diffres"
+
     def __init__(self, cause: str, line: int, column: int) -> None:
         super().__init__(cause, line, column)
         self.cause, self.line, self.column = cause, line, column

@@ -22,6 +22,7 @@ from sage_diffres.runtime import work
 
 Symbol: TypeAlias = tuple[str, int]
 Monomial: TypeAlias = tuple[tuple[Symbol, int], ...]
+_MOST_IN_SAGE = 100_000  # products of terms; a larger result is slow to leave Sage's form
 
 
 class Frame:
@@ -111,7 +112,7 @@ class JetFraction:
     def __add__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
         if a.den.is_one() and b.den.is_one():
-            return JetFraction(a.frame, products.add(a.num, b.num))
+            return JetFraction(a.frame, a.num + b.num)
         common = kernel.gcd(a.den, b.den)
         left, right = b.den / common, a.den / common
         num = multiply(a.num, left) + multiply(b.num, right)
@@ -125,6 +126,8 @@ class JetFraction:
 
     def __mul__(self, other: JetFraction | int) -> JetFraction:
         a, b = self._beside(other)
+        if not a.frame.fast and len(a) * len(b) > _MOST_IN_SAGE:
+            a, b = align([a, b])
         if a.den.is_one() and b.den.is_one():
             return JetFraction(a.frame, multiply(a.num, b.num))
         return JetFraction.reduced(a.frame, multiply(a.num, b.num), multiply(a.den, b.den))
@@ -140,9 +143,10 @@ class JetFraction:
     def __pow__(self, exponent: int) -> JetFraction:
         if exponent < 0:
             return JetFraction.reduced(self.frame, self.den, self.num) ** -exponent
-        return JetFraction(
-            self.frame, products.power(self.num, exponent), products.power(self.den, exponent)
-        )
+        is_large = not self.frame.fast and products.power_cost(self.num, exponent) > _MOST_IN_SAGE
+        base = self.trimmed() if is_large else self
+        num, den = (products.power(poly, exponent) for poly in (base.num, base.den))
+        return JetFraction(base.frame, num, den)
 
     def __bool__(self) -> bool:
         return not self.num.is_zero()
@@ -168,7 +172,7 @@ class JetFraction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle for another process of the same installation; not a storage format."""
-        parts = kernel.pack(self.num), kernel.pack(self.den)
+        parts = kernel.pack(self.num), None if self.den.is_one() else kernel.pack(self.den)
         return _unpack, (self.frame.symbols, self.frame.field, *parts)
 
     def numerator(self) -> JetFraction:
@@ -217,7 +221,8 @@ class JetFraction:
         if chosen.issuperset(self.symbols()):
             return int(self.num.total_degree())
         indices = [i for i, symbol in enumerate(self.frame.symbols) if symbol in chosen]
-        return max((int(sum(e[i] for i in indices)) for e in self.num.monoms()), default=-1)
+        rows = kernel.exponents_of(self.num)
+        return max((sum(row[i] for i in indices) for row in rows), default=-1)
 
     def _over_den(self, num: Poly) -> JetFraction:
         if self.den.is_one():
@@ -295,7 +300,9 @@ class JetFraction:
 
 
 def _unpack(symbols: tuple[Symbol, ...], field: Any, num: Any, den: Any) -> JetFraction:
-    return JetFraction(frame(symbols, field), kernel.total(num), kernel.total(den))
+    home = frame(symbols, field)
+    below = None if den is None else kernel.unpack(den, home.context)
+    return JetFraction(home, kernel.unpack(num, home.context), below)
 
 
 def hidden(name: str) -> str:

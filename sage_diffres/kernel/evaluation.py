@@ -70,7 +70,6 @@ def _from_points(layers: dict[int, Any], bound: int) -> list[Any]:
     start = -(bound // 2)
     values = []
     for point in range(start, start + bound + 1):
-        work.checkpoint()
         matrix = sum((layer * point**power for power, layer in layers.items() if power), layers[0])
         values.append(_integer_minors(matrix))
     return [_interpolate(line, start, fmpz_poly([0, 1])) for line in zip(*values)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sage_diffres.kernel.polynomials import Poly, context_of, without_gcd
-from sage_diffres.kernel.products import add, multiply
+from sage_diffres.kernel.products import multiply
 from sage_diffres.runtime import work
 
 Rows = Sequence[Sequence[Poly]]
@@ -70,7 +70,6 @@ class Expansion:
                 work.progress(f"minor expansion, column {k} of {len(self.order)}")
             grown: dict[int, Poly] = {}
             while minors:
-                work.checkpoint()
                 subset, minor = minors.popitem()
                 for i in used:
                     target = subset | 1 << i
@@ -78,7 +77,7 @@ class Expansion:
                         continue
                     entry = self.rows[i][column]
                     term = multiply(minor, -entry if (subset >> i).bit_count() % 2 else entry)
-                    grown[target] = add(grown[target], term) if target in grown else term
+                    grown[target] = grown[target] + term if target in grown else term
             minors = grown
             if contents is not None and len(minors) > 1:
                 common, quotients = without_gcd(list(minors.values()))

@@ -6,6 +6,7 @@ lexicographically. Scalars cross this module's boundary as Sage numbers.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
@@ -16,12 +17,14 @@ from sage.all import QQ, PolynomialRing
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
 from flint.utils.flint_exceptions import DomainError
 
+from sage_diffres.kernel import memory
 from sage_diffres.kernel.sage_polynomials import SagePolynomial
 from sage_diffres.runtime import work
 
 Poly: TypeAlias = Any
 Scalar: TypeAlias = Any
 Exponents: TypeAlias = tuple[int, ...]
+_BULK = 30  # terms, from which whole arrays are faster than single terms
 
 
 def to_sage(scalar: Any) -> Scalar:
@@ -108,9 +111,21 @@ def context_of(poly: Poly) -> Context:
     return _context(poly.context().nvars(), QQ, True)
 
 
+def _in_bulk(poly: Poly) -> bool:
+    return len(poly) >= _BULK and not isinstance(poly, SagePolynomial) and memory.works()
+
+
+def exponents_of(poly: Poly) -> list[Exponents]:
+    """Return the exponents of the terms, highest first."""
+    if _in_bulk(poly):
+        with contextlib.suppress(OverflowError):
+            return list(zip(*memory.exponents(poly).T.tolist()))
+    return [tuple(map(int, exponents)) for exponents in poly.monoms()]
+
+
 def terms(poly: Poly) -> list[tuple[Exponents, Scalar]]:
     """Return the terms as exponents and Sage numbers, highest first."""
-    return [(tuple(map(int, exponents)), to_sage(value)) for exponents, value in poly.terms()]
+    return list(zip(exponents_of(poly), map(to_sage, poly.coeffs())))
 
 
 def first_terms(poly: Poly, count: int) -> list[tuple[Exponents, Scalar]]:
@@ -249,27 +264,18 @@ def compose(poly: Poly, images: Sequence[tuple[int, Poly, Poly]]) -> tuple[Poly,
     return horner(poly, 0), denominator
 
 
-class _Piece:
-    """Pickles as text, and comes back as a polynomial: one is read while the next is written."""
-
-    def __init__(self, poly: Poly) -> None:
-        self.poly = poly
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        ring, poly = context_of(self.poly), self.poly
-        return _read_piece, (poly.str() if ring.in_flint else terms(poly), ring.count, ring.field)
+def pack(poly: Poly) -> Any:
+    """Return picklable data for another process of the same installation."""
+    if _in_bulk(poly):
+        return memory.image(poly)
+    return terms(poly) if isinstance(poly, SagePolynomial) else poly.str()
 
 
-def _read_piece(data: Any, count: int, field: Any) -> Poly:
-    ring = context(count, field)
+def unpack(data: Any, ring: Context) -> Poly:
+    """Undo ``pack``."""
+    if isinstance(data, memory.Image):
+        return memory.from_image(data, ring.ring)
     return fmpq_mpoly(data, ring.ring) if isinstance(data, str) else ring.from_terms(dict(data))
-
-
-def pack(poly: Poly) -> list[Any]:
-    """Return what unpickles as polynomials, in the kernel's form, that add up to ``poly``."""
-    if len(poly) > 30_000:
-        return [piece for part in split(poly) for piece in pack(part)]
-    return [_Piece(poly)]
 
 
 def content_in(poly: Poly, indices: Sequence[int]) -> Poly:
@@ -283,7 +289,8 @@ def content_in(poly: Poly, indices: Sequence[int]) -> Poly:
 def height(poly: Poly) -> int:
     """Return about how many bits a large coefficient takes, from a sample of them."""
     if isinstance(poly, SagePolynomial):
-        parts = (part for value in poly.coeffs() for part in value.list())
+        values = poly.coeffs()
+        parts = (part for value in values[:: len(values) // 32 + 1] for part in value.list())
         return max((int(part.height().nbits()) for part in parts), default=0)
     sample = (poly.coefficient(i) for i in range(0, len(poly), len(poly) // 32 + 1))
     return max((int(value.height_bits()) for value in sample), default=0)
@@ -292,20 +299,3 @@ def height(poly: Poly) -> int:
 def effort(*polys: Poly) -> int:
     """Estimate, on the scale of ``work.LONG``, what a gcd or a factorisation may cost."""
     return sum(len(poly) * (int(poly.total_degree()) + 1) ** 2 for poly in polys if len(poly) > 1)
-
-
-def split(poly: Poly) -> tuple[Poly, Poly]:
-    """Write a polynomial with several terms as the sum of a higher and a lower part."""
-    if isinstance(poly, SagePolynomial):
-        every, ring = terms(poly), context_of(poly)
-        return ring.from_terms(dict(every[: len(every) // 2])), ring.from_terms(
-            dict(every[len(every) // 2 :])
-        )
-    first, middle = poly.monomial(0), poly.monomial(len(poly) // 2)
-    index = next(i for i, (a, b) in enumerate(zip(first, middle)) if a != b)
-    # The terms down to the middle agree before this variable, and it tells some of them apart.
-    divisor = poly.context().term(
-        1, (*first[:index], middle[index] + 1, *[0] * (len(first) - index - 1))
-    )
-    high, low = divmod(poly, divisor)
-    return high * divisor, low

@@ -11,7 +11,6 @@ from sage.all import QQ
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, number
 from sage_diffres.models.reading import Model
-from sage_diffres.runtime import work
 
 _DRAWS = 500
 
@@ -65,7 +64,6 @@ class Solution:
 
     def __getitem__(self, symbol: Symbol) -> Any:
         if symbol not in self.values:
-            work.checkpoint()
             solve = self._free if self.model.rules.is_free(symbol) else self._solved
             self.values[symbol] = solve(symbol)
         return self.values[symbol]

@@ -19,6 +19,8 @@ class TooLargeError(ValueError):
         values to the coefficients (see resultant_at)
     """
 
+    __module__ = "sage_diffres"
+
 
 def expansion_limit(symbols: int, max_size: int | None) -> int:
     """Return the largest resultant matrix that is expanded with so many symbols in its entries."""

@@ -13,11 +13,11 @@ from typing import Any
 
 import threadpoolctl
 
-from sage_diffres.runtime import processes, work
+from sage_diffres.runtime import machine, work, worker
 
 
 def _start_task_process() -> None:
-    processes.die_with_parent()
+    worker.die_with_parent()
     threadpoolctl.threadpool_limits(1)  # the other cores have tasks of their own
 
 
@@ -42,23 +42,19 @@ def _ordered(
         while not concurrent.futures.wait([future], timeout=0.05).done:
             work.checkpoint()
         started.remove(future)
-        try:
-            yield future.result()
-        except concurrent.futures.BrokenExecutor as error:
-            raise MemoryError(f"a parallel task ran out of memory, or crashed: {error}") from None
+        yield future.result()
 
 
 @contextmanager
 def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[Any]]]:
     """Give a function like ``map``. Without an executor, small work stays in this process."""
     own = None
-    if executor is None and worthwhile and processes.cores() > 1:
+    if executor is None and worthwhile and machine.cores() > 1:
         work.checkpoint(work.LONG)
         if work.in_worker():  # ending the worker then ends its pool
-            processes.use_threads(False)
             context = multiprocessing.get_context("fork")
             executor = own = concurrent.futures.ProcessPoolExecutor(
-                processes.cores(), context, _start_task_process
+                machine.cores(), context, _start_task_process
             )
     if executor is None:
         yield map
@@ -66,7 +62,7 @@ def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[A
     started: set[Any] = set()
     try:
         yield partial(
-            _ordered, executor, getattr(executor, "_max_workers", processes.MOST_CORES), started
+            _ordered, executor, getattr(executor, "_max_workers", machine.MOST_CORES), started
         )
     finally:
         for future in started:
@@ -78,4 +74,3 @@ def mapper(executor: Any, worthwhile: bool) -> Iterator[Callable[..., Iterator[A
                 child.kill()
             for child in children:
                 child.join()
-            processes.use_threads(True)

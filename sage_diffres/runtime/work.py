@@ -1,28 +1,40 @@
-"""Long computations: interruption, time-outs, memory and progress.
+"""Jobs: every public call that can run long, with its time-out, its memory and its progress.
 
-A call into FLINT or BLAD cannot be interrupted, and aborts the process if memory runs out. So a
-job starts in the caller's process, and at the first ``checkpoint`` that announces a long call it
-forks. The child carries on from that very point; the parent unwinds to ``run`` and waits. Small
-jobs never fork, and no work is done twice.
+A call into FLINT, Singular or BLAD cannot be interrupted, and aborts the process if memory runs
+out. So long work belongs in a worker process, which can be killed. A job starts in the session, and
+forks at the first of these:
+
+- its arguments are large;
+- it has run for a tenth of a second, or memory is short, which a timer notices wherever it is;
+- a ``checkpoint`` announces a single call that may be long although its input is small.
+
+The child carries on from that very point; the parent unwinds to ``run`` and waits. Small jobs never
+fork, and no work is done twice.
 """
 
 from __future__ import annotations
 
 import functools
+import inspect
 import math
-import pickle
+import sys
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterable
+from types import FrameType
+from typing import Any, ParamSpec, TypeVar
 
-from sage_diffres.runtime import processes
+from sage_diffres.runtime import machine, timer
 from sage_diffres.runtime.display import Display
+from sage_diffres.runtime.worker import Worker
 
 P = ParamSpec("P")
 T = TypeVar("T")
 LONG = 2_000_000  # a cost, in operations on terms, that may take a noticeable time
+_LARGE = 200_000  # terms in the arguments
+_SECONDS_IN_SESSION = 0.1
+_SECONDS_IN_FOREIGN_CODE = 0.3
+_MEMORY_IN_SESSION = 1 << 29
 
 
 class EliminationTimeout(TimeoutError):
@@ -38,25 +50,74 @@ class EliminationTimeout(TimeoutError):
         EliminationTimeout: stopped after 0.5 s, at: minor expansion, column ... of 8
     """
 
-
-@dataclass
-class _Job:
-    timeout: float | None
-    may_fork: bool
-    start: float = field(default_factory=time.monotonic)
-    stage: str = "the start"
-    worker: processes.Worker | None = None
-    display: Display = field(default_factory=Display)
-
-    def tick(self) -> None:
-        elapsed = time.monotonic() - self.start
-        if self.timeout is not None and elapsed > self.timeout:
-            raise EliminationTimeout(f"stopped after {self.timeout:g} s, at: {self.stage}")
-        self.display.show(self.stage, elapsed)
+    __module__ = "sage_diffres"
 
 
 class _Forked(BaseException):
     """Unwinds the parent to ``run``."""
+
+
+class _Job:
+    """One call of ``run``. A job that may not fork can hold others that may."""
+
+    def __init__(self, timeout: float, may_fork: bool, outer: _Job | None, frame: FrameType):
+        self.may_fork, self.frame = may_fork, frame
+        self.start = time.monotonic()
+        self.first: _Job = outer.first if outer else self  # has the clock, stage and display
+        self.timeout, self.stage, self.display = timeout, "the start", Display()
+        self.computing = False
+        self.worker: Worker | None = None
+
+    def look_at_clock(self) -> None:
+        first = self.first
+        elapsed = time.monotonic() - first.start
+        if elapsed > first.timeout:
+            raise EliminationTimeout(
+                f"stopped after {first.timeout:g} s, at: {first.stage}"
+            ) from None
+        first.display.show(first.stage, elapsed)
+
+    def move_to_worker(self) -> None:
+        """Return in the child, and unwind in the parent."""
+        if self.worker is None:
+            self.computing = False
+            self.worker = Worker()
+            self.worker.stage = self.first.stage
+            self.worker.fork()
+            if self.worker.is_child:
+                machine.use_all_cores()
+                return
+            self.computing = True  # should a library swallow the exception, it is raised again
+        raise _Forked
+
+    def compute(self, function: Callable[[], T], cost: float) -> T:
+        """Return the function's result, whether it ends here or in a worker."""
+        try:
+            try:
+                self.computing = True
+                checkpoint(cost)
+                result = function()
+            finally:
+                self.computing = False
+        except _Forked:
+            pass
+        except BaseException as error:
+            if self.worker and self.worker.is_child:
+                self.worker.finish(None, error)
+            raise
+        else:
+            if self.worker and self.worker.is_child:
+                self.worker.finish(result, None)
+            return result
+        return self._wait()  # type: ignore[no-any-return]
+
+    def _wait(self) -> Any:
+        assert self.worker
+        while not self.worker.finished:
+            self.look_at_clock()
+            self.worker.poll(0.05)
+            self.first.stage = self.worker.stage
+        return self.worker.collect()
 
 
 class _State(threading.local):
@@ -66,86 +127,125 @@ class _State(threading.local):
 _state = _State()
 
 
+def _on_timer(_signal: int, frame: FrameType | None) -> None:
+    job = _state.job
+    if (
+        job is None
+        or not job.computing
+        or in_worker()
+        or timer.is_importing(frame, job.first.frame)
+    ):
+        return
+    elapsed = time.monotonic() - job.start
+    if not timer.is_own_code(frame) and elapsed < _SECONDS_IN_FOREIGN_CODE:
+        return
+    is_long = job.may_fork and (
+        elapsed > _SECONDS_IN_SESSION or not machine.has_memory(_MEMORY_IN_SESSION)
+    )
+    checkpoint(LONG if is_long else 0)
+
+
 def in_worker() -> bool:
     """Tell whether this process is a child that can be killed without loss."""
-    return processes.is_child()
+    return Worker.current is not None
 
 
 def checkpoint(cost: float = 0) -> None:
     """Note that a call of about this cost, which cannot be interrupted, comes next."""
     job = _state.job
-    if job is None or processes.is_child():
+    if job is None or in_worker():
         return
-    job.tick()
-    if cost >= LONG and job.may_fork and processes.CAN_FORK:
-        job.worker = processes.Worker()
-        if job.worker.pid:
-            raise _Forked
+    job.look_at_clock()
+    if job.may_fork and (cost >= LONG or job.worker):
+        job.move_to_worker()
 
 
 def progress(stage: str) -> None:
     """Say what the job is doing, for the display and for the message of a time-out."""
-    job = _state.job
-    if job is not None:
-        job.stage = stage
-        if not processes.is_child():
-            job.tick()
-        elif job.worker:
-            job.worker.report(stage)
+    if Worker.current:
+        Worker.current.report(stage)
+    elif _state.job:
+        _state.job.first.stage = stage
 
 
-def _wait(job: _Job, worker: processes.Worker) -> object:
+def _seconds(timeout: object) -> float:
+    if timeout is None:
+        return math.inf
     try:
-        while not worker.finished:
-            job.stage = worker.poll(0.05) or job.stage
-            job.tick()
-        result, error = worker.result()
-    except (EOFError, pickle.UnpicklingError):
-        raise MemoryError(f"ran out of memory, or crashed, at: {job.stage}") from None
-    finally:
-        worker.stop()
-    if error is not None:
-        raise error
-    return result
+        seconds = math.nan if isinstance(timeout, str) else float(timeout)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        seconds = math.nan
+    if not seconds > 0:
+        raise ValueError(f"the timeout must be a positive number of seconds, not {timeout!r}")
+    return seconds
 
 
-def run(function: Callable[[], T], timeout: float | None = None, may_fork: bool = True) -> T:
-    """Run a job. Inside a job that may fork, this just calls the function."""
+def run(
+    function: Callable[[], T], timeout: float | None = None, may_fork: bool = True, cost: float = 0
+) -> T:
+    """Run a job. Inside a job that may fork, this just calls the function.
+
+    A job that may not fork still obeys its time-out and Ctrl-C while it runs Python code.
+    """
     outer = _state.job
-    if processes.is_child() or (outer is not None and outer.may_fork):
+    if in_worker() or (outer is not None and outer.may_fork):
+        checkpoint(cost)
         return function()
-    if timeout is not None and not 0 < (timeout := float(timeout)) <= math.inf:
-        raise ValueError("the timeout must be a positive number of seconds")
-    job = _state.job = _Job(timeout, may_fork)
-    if outer is not None:
-        job.timeout, job.start, job.stage = outer.timeout, outer.start, outer.stage
+    job = _Job(_seconds(timeout), may_fork, outer, sys._getframe())
+    is_timed = False
     try:
-        try:
-            result = function()
-        except _Forked:
-            assert job.worker
-            return _wait(job, job.worker)  # type: ignore[return-value]
-        except BaseException as error:
-            if job.worker and not job.worker.pid:
-                job.worker.finish(None, error)
-            if type(error) is MemoryError and not error.args:
-                raise MemoryError(f"ran out of memory at: {job.stage}") from None
+        _state.job = job
+        is_timed = outer is None and timer.start(_on_timer)
+        if timeout is not None and outer is None and not is_timed:
+            cost = LONG  # without the timer, only a worker is sure to stop on time
+        return job.compute(function, cost)
+    except MemoryError as error:
+        if error.args:
             raise
-        if job.worker:
-            job.worker.finish(result, None)
-        return result
+        raise MemoryError(f"ran out of memory at: {job.first.stage}") from None
     finally:
         _state.job = outer
-        job.display.clear()
+        if is_timed:
+            timer.stop()
         if job.worker:
             job.worker.stop()
+        job.display.clear()
 
 
-def long_running(function: Callable[P, T]) -> Callable[P, T]:
-    """Make each call a job, limited by its keyword argument ``timeout`` if it has one."""
+def _terms(arguments: Iterable[object]) -> int:
+    """Add up the ``_term_count_`` of the arguments that have one, also inside lists."""
+    count = 0
+    for argument in arguments:
+        if isinstance(argument, (list, tuple)):
+            count += _terms(argument)
+        elif method := getattr(type(argument), "_term_count_", None):
+            count += method(argument)
+    return count
+
+
+def _as_job(function: Callable[P, T], may_fork: bool) -> Callable[P, T]:
+    has_timeout = "timeout" in inspect.signature(function).parameters
 
     @functools.wraps(function)
     def wrapper(*arguments: P.args, **options: P.kwargs) -> T:
-        return run(lambda: function(*arguments, **options), options.get("timeout"))  # type: ignore[arg-type]
+        timeout: Any = options.get("timeout") if has_timeout else None
+        cost = LONG if may_fork and _terms((*arguments, *options.values())) > _LARGE else 0
+        return run(lambda: function(*arguments, **options), timeout, may_fork, cost)
 
     return wrapper
+
+
+def long_running(function: Callable[P, T]) -> Callable[P, T]:
+    """Make each call a job, limited by its keyword argument ``timeout`` if it has one.
+
+    The function may end in another process, so it must change nothing but a ``Memo``.
+    """
+    return _as_job(function, may_fork=True)
+
+
+def in_session(function: Callable[P, T]) -> Callable[P, T]:
+    """Like ``long_running``, for a constructor or a result that is slow to pickle.
+
+    The job never forks, so it must leave the exact algebra to ``run``.
+    """
+    return _as_job(function, may_fork=False)

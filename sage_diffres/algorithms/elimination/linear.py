@@ -10,7 +10,6 @@ from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol
 from sage_diffres.jets.operators import Operator
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.runtime import work
 
 
 class Combination(NamedTuple):
@@ -54,7 +53,6 @@ def _reduced(
         name, start = order.leader(element.value) or ("", 0)
         derivatives[name] = start, [element]
     while reducible := [s for s in row.value.jets(derivatives) if s[1] >= derivatives[s[0]][0]]:
-        work.checkpoint()
         symbol = max(reducible, key=order.key)
         start, known = derivatives[symbol[0]]
         while len(known) <= symbol[1] - start:

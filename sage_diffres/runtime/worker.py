@@ -1,0 +1,202 @@
+"""The child process of a long job: starting it, hearing from it, and explaining its death."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import ctypes
+import faulthandler
+import io
+import multiprocessing
+import os
+import pickle
+import re
+import resource
+import signal
+import sys
+import tempfile
+import traceback
+import warnings
+from typing import Any, NamedTuple, NoReturn
+
+from sage_diffres.runtime import machine, memo
+
+_PR_SET_PDEATHSIG = 1
+_OUT_OF_MEMORY = re.compile(r"(?i)(allocate|no more|out of) memory|memory allocation|bad_alloc")
+_LAST_WORDS = 3_000  # bytes of the child's output that an error quotes
+_STAGE, _OUTCOME = b"S", b"R"
+
+
+class WorkerTraceback(Exception):
+    """Shows, as the cause of an error, where in the worker it was raised."""
+
+
+class _Outcome(NamedTuple):
+    result: Any
+    error: BaseException | None
+    traceback: str
+    remembered: list[memo.Entry]
+
+
+class _Pickler(pickle.Pickler):
+    """Prefers ``_reduce_for_parent_``: a faster form than the one that is stored."""
+
+    def reducer_override(self, value: Any) -> Any:
+        method = getattr(type(value), "_reduce_for_parent_", None)
+        return NotImplemented if method is None else method(value)
+
+
+def _serialized(outcome: _Outcome) -> list[memoryview]:
+    """Return a pickle, and after it the large arrays that it refers to, which are not copied."""
+    stream, arrays = io.BytesIO(), list[pickle.PickleBuffer]()
+    _Pickler(stream, 5, buffer_callback=arrays.append).dump(outcome)
+    return [stream.getbuffer(), *(array.raw() for array in arrays)]
+
+
+def _portable(error: BaseException) -> BaseException:
+    """Return the error, or its text in a ``RuntimeError`` if it does not survive pickling."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
+
+
+def die_with_parent() -> None:
+    """Have Linux end this process when its parent ends, however that happens."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+class Worker:
+    """After ``fork`` the child reports and finishes, and the parent polls, collects and stops."""
+
+    current: Worker | None = None  # in a child, the worker that it is
+
+    def __init__(self) -> None:
+        self.parent, self.pid = os.getpid(), 0
+        self.receiver, self.sender = multiprocessing.Pipe(duplex=False)
+        self.output = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
+        self.kills_before = machine.kills_for_memory()
+        self.stage = ""
+        self.finished = False
+        self.sizes: list[int] | None = None
+
+    @property
+    def is_child(self) -> bool:
+        return os.getpid() != self.parent
+
+    def fork(self) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", DeprecationWarning
+            )  # about threads, which it never uses
+            self.pid = os.fork()
+        if self.pid:
+            self.sender.close()
+        else:
+            self._become_child()
+
+    def _become_child(self) -> None:
+        is_first, Worker.current = Worker.current is None, self
+        self.receiver.close()
+        if is_first:
+            os.setpgid(0, 0)  # so that it can be killed together with all that it starts
+        die_with_parent()
+        multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]
+        os.dup2(self.output.fileno(), 1)
+        os.dup2(self.output.fileno(), 2)
+        faulthandler.disable()
+        for number in (signal.SIGABRT, signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL):
+            signal.signal(number, signal.SIG_DFL)  # Sage's handlers would start a debugger
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        faulthandler.enable(2, all_threads=False)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        machine.limit_memory()
+        memo.start_journal()
+
+    def report(self, stage: str) -> None:
+        """Tell the parent what the child is doing."""
+        self.sender.send_bytes(_STAGE + stage.encode())
+
+    def finish(self, result: object, error: BaseException | None) -> NoReturn:
+        """Send the result or the error to the parent, and end the child."""
+        try:
+            where = "".join(traceback.format_exception(error)) if error else ""
+            parts = _serialized(_Outcome(result, error and _portable(error), where, memo.journal()))
+            self.sender.send_bytes(_OUTCOME + pickle.dumps([part.nbytes for part in parts]))
+            with open(self.sender.fileno(), "wb", closefd=False) as stream:
+                stream.writelines(parts)
+        except MemoryError:
+            os.write(2, b"out of memory")
+        except BaseException:
+            os.write(2, traceback.format_exc().encode())
+        finally:
+            os._exit(0)
+
+    def poll(self, seconds: float) -> None:
+        """Wait for one message. It sets ``stage``, or ``finished`` if the child is done or dead."""
+        if not self.receiver.poll(seconds):
+            return
+        try:
+            message = self.receiver.recv_bytes()
+        except (EOFError, OSError):
+            self.finished = True
+            return
+        if message[:1] == _STAGE:
+            self.stage = message[1:].decode()
+        else:
+            self.finished, self.sizes = True, pickle.loads(message[1:])
+
+    def _received(self) -> list[bytearray] | None:
+        if self.sizes is None:
+            return None
+        parts = list(map(bytearray, self.sizes))
+        with open(self.receiver.fileno(), "rb", closefd=False) as stream:
+            return parts if [stream.readinto(part) for part in parts] == self.sizes else None
+
+    def _death(self, status: int, output: str) -> Exception:
+        """Return the error for a child that ended with this status, and sent nothing."""
+        if _OUT_OF_MEMORY.search(output) or machine.kills_for_memory() > self.kills_before:
+            return MemoryError()
+        how = f"exited with status {status}"
+        if status < 0:
+            how = f"was ended by a signal ({signal.strsignal(-status)})"
+        return RuntimeError(f"the worker process {how}, at: {self.stage}\n{output}".rstrip())
+
+    def _output(self) -> str:
+        self.output.seek(max(self.output.seek(0, os.SEEK_END) - 100 * _LAST_WORDS, 0))
+        text = self.output.read().decode(errors="replace")
+        text = text.partition("\nExtension modules:")[0]
+        fatal = text.rfind("Fatal Python error")  # its traceback has the last call first
+        return text[-_LAST_WORDS:] if fatal < 0 else text[max(fatal - 500, 0) :][:_LAST_WORDS]
+
+    def collect(self) -> Any:
+        """Return the result of a finished child, or raise its error."""
+        parts, output = self._received(), self._output()
+        status = self.stop()
+        if parts is None:
+            raise self._death(status, output)
+        outcome: _Outcome = pickle.loads(parts[0], buffers=parts[1:])
+        memo.replay(outcome.remembered)
+        if outcome.error is None:
+            return outcome.result
+        if isinstance(outcome.error, concurrent.futures.BrokenExecutor):
+            death = self._death(status, output)
+            if isinstance(death, MemoryError):
+                raise death
+        raise outcome.error from WorkerTraceback("\n" + outcome.traceback + output)
+
+    def stop(self) -> int:
+        """End the child and all that it started, and return its exit code."""
+        status = 0
+        if self.pid:
+            for kill in (os.killpg, os.kill):
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    kill(self.pid, signal.SIGKILL)
+            with contextlib.suppress(ChildProcessError):
+                status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            self.pid = 0
+        for file in (self.receiver, self.sender, self.output):
+            file.close()
+        return status
