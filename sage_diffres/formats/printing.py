@@ -6,7 +6,9 @@ Terms are sorted lexicographically: names in the ring's order, higher derivative
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import groupby
 
 from sage.all import QQ, latex
@@ -16,7 +18,8 @@ from sage.misc.latex import latex_variable_name
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol
 from sage_diffres.jets.tower import Tower, absolute, integral_parts
-from sage_diffres.kernel.polynomials import Scalar
+from sage_diffres.kernel import polynomials as kernel
+from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
 
 MOST_PRIMES = 4
 
@@ -27,11 +30,20 @@ def symbol_text(symbol: Symbol) -> str:
     return name + "'" * order if order <= MOST_PRIMES else f"{name}[{order}]"
 
 
+def power_text(symbol: Symbol, exponent: int) -> str:
+    """Return a power of a derivative."""
+    return symbol_text(symbol) + (f"^{exponent}" if exponent != 1 else "")
+
+
+def _verbatim(name: str) -> str:
+    return r"\mathit{" + name.replace("_", r"\_") + "}"
+
+
 def latex_name(name: str) -> str:
     """Return a name in LaTeX: a letter with an index where it looks like one, else escaped."""
     if re.fullmatch(r"[A-Za-z]+(_?[0-9]+|_[A-Za-z]+)?", name):
         return str(latex_variable_name(name))
-    return r"\mathit{" + name.replace("_", r"\_") + "}"
+    return _verbatim(name)
 
 
 class Printer:
@@ -44,11 +56,13 @@ class Printer:
         self.tower, self.main = tower, set(main)
         self.rank = {name: i for i, name in enumerate(tower.names)}
 
-    @staticmethod
-    def power(symbol: Symbol, exponent: int) -> str:
-        return symbol_text(symbol) + (f"^{exponent}" if exponent != 1 else "")
+    def power(self, symbol: Symbol, exponent: int) -> str:
+        return power_text(symbol, exponent)
 
     def scalar(self, value: Scalar) -> str:
+        return str(value)
+
+    def rational(self, value: Scalar) -> str:
         return str(value)
 
     def bracket(self, text: str) -> str:
@@ -78,29 +92,36 @@ class Printer:
         ordered = sorted(powers, key=lambda p: (p[0][0] in self.main, self.rank[p[0][0]], p[0][1]))
         return self.times.join(self.power(*pair) for pair in ordered)
 
-    def _expanded(self, terms: Sequence[tuple[Monomial, Scalar]]) -> str:
+    def _coefficient_texts(self, poly: Poly) -> list[str]:
         field, back, _ = absolute(self.tower.numbers)
-        return self.sum(
-            [
-                self.term(self.scalar(c if field is QQ else back(field(c))), self._monomial(powers))
-                for powers, c in terms
-            ]
+        if field is QQ:
+            return list(map(self.rational, poly.coeffs()))
+        return [self.scalar(back(field(kernel.to_sage(c)))) for c in poly.coeffs()]
+
+    def _monomial_writer(self, symbols: Sequence[Symbol]) -> Callable[[Exponents], str]:
+        """Return a function from exponents to text, which writes each power only once."""
+        places = sorted(
+            range(len(symbols)), key=lambda i: (self.rank[symbols[i][0]], symbols[i][1])
         )
-
-    def _sorted_terms(self, value: JetFraction) -> list[tuple[Monomial, Scalar]]:
-        def key(term: tuple[Monomial, Scalar]) -> list[tuple[int, int, int]]:
-            return sorted(((-self.rank[n], k, e) for (n, k), e in term[0]), reverse=True)
-
-        return sorted(value.terms(), key=key, reverse=True)
+        power = cache(lambda i, exponent: self.power(symbols[i], exponent))
+        return cache(lambda row: self.times.join([power(i, row[i]) for i in places if row[i]]))
 
     def _polynomial(self, value: JetFraction) -> str:
-        def outer(term: tuple[Monomial, Scalar]) -> Monomial:
-            return tuple(pair for pair in term[0] if pair[0][0] in self.main)
-
+        """Let the kernel sort the terms, by moving them to a ring in the order of printing."""
+        symbols = sorted(value.symbols(), key=lambda s: (self.rank[s[0]], -s[1]))
+        place = {symbol: i for i, symbol in enumerate(symbols)}
+        ring = kernel.context(len(symbols), value.frame.field)
+        poly = ring.adopt(value.num, [place.get(symbol) for symbol in value.frame.symbols])
+        count = sum(name in self.main for name, _ in symbols)
+        outer, inner = (
+            self._monomial_writer(symbols[:count]),
+            self._monomial_writer(symbols[count:]),
+        )
+        terms = zip(kernel.exponents_of(poly), self._coefficient_texts(poly))
         parts = []
-        for powers, group in groupby(self._sorted_terms(value), key=outer):
-            inner = [(tuple(p for p in m if p[0][0] not in self.main), c) for m, c in group]
-            parts.append(self.term(self._expanded(inner), self._monomial(powers)))
+        for powers, group in groupby(terms, key=lambda term: term[0][:count]):
+            coefficient = self.sum([self.term(c, inner(row[count:])) for row, c in group])
+            parts.append(self.term(coefficient, outer(powers)))
         return self.sum(parts)
 
     def __call__(self, value: JetFraction) -> str:
@@ -125,16 +146,27 @@ class LatexPrinter(Printer):
 
     times = " "
 
-    @staticmethod
-    def power(symbol: Symbol, exponent: int) -> str:
+    @cached_property
+    def _looks(self) -> Counter[str]:
+        return Counter(map(latex_name, self.tower.names))
+
+    def _name(self, name: str) -> str:
+        """Keep ``k_1`` apart from ``k1``, where a ring has both."""
+        is_ambiguous = "_" in name and self._looks[latex_name(name)] > 1
+        return _verbatim(name) if is_ambiguous else latex_name(name)
+
+    def power(self, symbol: Symbol, exponent: int) -> str:
         name, order = symbol
-        text = latex_name(name) + ("'" * order if order <= 3 else f"^{{({order})}}")
+        text = self._name(name) + ("'" * order if order <= 3 else f"^{{({order})}}")
         if exponent == 1:
             return text
         return (rf"\left({text}\right)" if order else text) + f"^{{{exponent}}}"
 
     def scalar(self, value: Scalar) -> str:
         return str(latex(value))
+
+    def rational(self, value: Scalar) -> str:
+        return self.scalar(kernel.to_sage(value))
 
     def bracket(self, text: str) -> str:
         return rf"\left({text}\right)"
@@ -145,6 +177,8 @@ class LatexPrinter(Printer):
 
 def _is_sum(text: str) -> bool:
     """Tell whether a printed expression has a sign outside all brackets, after its start."""
+    if " " not in text:
+        return False
     depth = 0
     for mark in re.finditer(r"[(){}]| [-+] ", text):
         if len(mark[0]) > 1 and not depth:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sage.all import QQ, ZZ
 
+from sage_diffres.formats import expanded
 from sage_diffres.formats.parser import MAX_EXPONENT, MAX_ORDER, Equation, Node, Parser
 from sage_diffres.formats.tokens import ParseError, error_at, spelled
 from sage_diffres.jets import operators
@@ -29,6 +30,7 @@ MAX_TERMS = 2_000_000
 _MAX_BITS = 1 << 29
 _MAX_COEFFICIENT_BITS = 1 << 20
 _MAX_OPERATOR_WORK = 1_000_000
+_LONG_TEXT = 2_000  # characters, from which the reader of expanded polynomials is tried
 
 
 class Reader:
@@ -304,8 +306,23 @@ class OperatorReader(Reader):
         return result
 
 
+def read_expanded(text: str, tower: Tower) -> JetFraction | None:
+    """Read a long polynomial quickly, if it is in expanded form and has no fault to report."""
+
+    def read_factor(word: str) -> JetFraction:
+        reader = Reader(word, tower)
+        return reader.difference(reader.single())
+
+    try:
+        return expanded.read(text, read_factor) if len(text) > _LONG_TEXT else None
+    except ParseError:
+        return None
+
+
 def read_value(text: str, tower: Tower) -> JetFraction:
     """Read one expression, or one equation as its left side minus its right side."""
+    if (value := read_expanded(text, tower)) and not tower.obstacle(value):
+        return value
     reader = Reader(text, tower)
     equation = reader.single()
     value = reader.difference(equation)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from sage.all import QQ, SR, function
+from sage.all import SR
 
-import sympy
 from sage.structure.element import get_coercion_model, parent
 
+from sage_diffres.formats import expressions, sage_names
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.tower import Tower, absolute, generator
 
@@ -28,7 +28,7 @@ def evaluate(value: JetFraction, images: Mapping[Symbol, Any], target: Any, towe
                     powers[pair] = images[pair[0]] ** pair[1]
                 term = term * powers[pair]
             terms.append(term)
-        return target.zero().add(*terms) if target is SR else sum(terms, target.zero())
+        return sum(terms, target.zero())
 
     result = polynomial(value)
     return result if value.den.is_one() else result / polynomial(value.denominator())
@@ -41,60 +41,11 @@ def _derivatives(name: str, image: Any, time: Any, order: int) -> dict[Symbol, A
     return images
 
 
-def _time_name(value: JetFraction, tower: Tower) -> str:
-    """Name the independent variable, for a value whose parameters all have a meaning there."""
-    time = tower.derivation.time()
-    for name in sorted(value.names()):
-        if tower.derivation.parameters.get(name) and name != time:
-            raise ValueError(
-                f"the parameter {name} is neither constant nor the independent variable"
-            )
-    if time is None:
-        time = "t"
-        while time in tower.names:
-            time += "_"
-    return time
-
-
-def symbolic(value: JetFraction, tower: Tower) -> Any:
-    """Return a value in Sage's symbolic ring."""
-    time = SR.symbol(_time_name(value, tower))
-    images = {
-        (name, order): SR.symbol(name)
-        if name in tower.parameters
-        else function(name)(time).derivative(time, order)
-        for name, order in value.symbols()
-    }
-    return evaluate(value, images, SR, tower)
-
-
-def sympy_expression(value: JetFraction, tower: Tower) -> Any:
-    """Return a value in SymPy."""
-    time = sympy.Symbol(_time_name(value, tower))
-    images = {
-        (name, order): sympy.Symbol(name)
-        if name in tower.parameters
-        else sympy.Function(name)(time).diff(time, order)
-        for name, order in value.symbols()
-    }
-    num, den = (
-        sympy.Add(
-            *(
-                sympy.Mul(
-                    (c if c.parent() is QQ else SR(c))._sympy_(), *(images[s] ** e for s, e in m)
-                )
-                for m, c in part.terms()
-            )
-        )
-        for part in (value, value.denominator())
-    )
-    return num / den
-
-
 def _symbolic_time(values: Mapping[str, Any], tower: Tower) -> Any:
     if name := tower.derivation.time():
-        return SR.symbol(name)
-    free = {v for value in values.values() for v in value.variables() if str(v) not in tower.names}
+        return sage_names.symbol(name, tower.names)
+    own = {*tower.names, *(sage_names.alias(name, tower.names) for name in tower.names)}
+    free = {v for value in values.values() for v in value.variables() if str(v) not in own}
     if len(free) == 1:
         return free.pop()
     if "t" in tower.names:
@@ -137,9 +88,9 @@ def substitute_functions(
         given = {
             name: given[name]
             if name in given
-            else SR.symbol(name)
+            else sage_names.symbol(name, tower.names)
             if name in tower.parameters
-            else function(name)(time)
+            else sage_names.function(name)(time)
             for name in value.names()
         }
     else:
@@ -152,6 +103,8 @@ def substitute_functions(
     images = {}
     for name in value.names():
         images.update(_derivatives(name, given[name], time, value.order([name])))
+    if target is SR:
+        return expressions.symbolic_value(value, images, tower)
     try:
         target = get_coercion_model().common_parent(target, tower.numbers, *images.values())
     except TypeError:

@@ -110,3 +110,10 @@ def tokenize(text: str) -> list[Token]:
         elif kind != "space":
             tokens.append(Token(kind, word, offset))
     return [*tokens, Token("end", "", len(text))]
+
+
+def is_name(word: str) -> bool:
+    """Tell whether ``word`` is one name, which reads back as it is."""
+    if word.isascii():
+        return word.isidentifier()
+    return word.isidentifier() and [token.text for token in tokenize(word)] == [word, ""]

@@ -19,13 +19,14 @@ from sage_diffres.algorithms.elimination.sampling import Rules
 from sage_diffres.formats import files
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.tokens import spelled
+from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.models import functions, reading, series
 from sage_diffres.rings.element import natural
-from sage_diffres.rings.parent import as_list, as_text, split_names
+from sage_diffres.rings.parent import as_list, split_names
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import long_running

@@ -11,7 +11,7 @@ from sage.all import QQ, ZZ, Infinity
 from sage.structure.element import CommutativeRingElement, Element
 from sage.structure.richcmp import op_EQ, op_NE
 
-from sage_diffres.formats import printing, storage, substitution
+from sage_diffres.formats import expressions, printing, storage, substitution
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, variable
 from sage_diffres.runtime.work import long_running
@@ -300,7 +300,8 @@ class DifferentialElement(CommutativeRingElement):
         r"""
         Return the element as a symbolic expression, each indeterminate a function of time.
 
-        Time is the parameter with derivative 1, or else ``t``. The ring converts back.
+        Time is the parameter with derivative 1, or else ``t``. A parameter called ``pi``, ``e``,
+        ``I`` or ``lambda`` gets an underscore, so that it hides nothing. The ring converts back.
 
         EXAMPLES::
 
@@ -313,7 +314,7 @@ class DifferentialElement(CommutativeRingElement):
             sage: R(e)
             x'' + 4*x
         """
-        return substitution.symbolic(self._value, self.parent()._tower)
+        return expressions.symbolic(self._value, self.parent()._tower)
 
     def sympy(self) -> Any:
         r"""
@@ -328,4 +329,4 @@ class DifferentialElement(CommutativeRingElement):
             sage: R(e)
             x'' + gamma*x
         """
-        return substitution.sympy_expression(self._value, self.parent()._tower)
+        return expressions.sympy_expression(self._value, self.parent()._tower)

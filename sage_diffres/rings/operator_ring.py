@@ -13,6 +13,7 @@ from sage.structure.unique_representation import UniqueRepresentation
 
 from sage_diffres.formats import printing, reading
 from sage_diffres.formats.saving import Public
+from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO
 from sage_diffres.jets.operators import Operator
@@ -21,12 +22,12 @@ from sage_diffres.rings.parent import (
     DifferentialFunctor,
     DifferentialParent,
     Images,
-    as_text,
     derivation_images,
     derivation_text,
     split_names,
 )
 from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.runtime import work
 
 
 class DifferentialOperatorRing(UniqueRepresentation, Parent):
@@ -94,13 +95,14 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         return tuple(ring._wrap(result) for result in results)
 
     def _coefficient(self, given: Any) -> Any:
-        if (text := as_text(given)) is not None:
+        if (text := as_text(given, self._coefficients)) is not None:
             return reading.read_value(text, self._coefficients)
         return tower.encode(self.base_ring(), self.base_ring()(given))
 
     def _element_constructor_(self, given: Any) -> Any:
-        if (text := as_text(given)) is not None:
-            result = reading.OperatorReader(text, self._coefficients, self.variable_name()).whole()
+        if (text := as_text(given, self._coefficients)) is not None:
+            reader = reading.OperatorReader(text, self._coefficients, self.variable_name())
+            result = work.run(reader.whole)
             for obstacle in filter(None, map(self._coefficients.obstacle, result)):
                 raise ValueError(f"a coefficient is not in {self.base_ring()}: {obstacle}")
             return self._wrap(result)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 from sage.all import QQ
@@ -13,16 +14,18 @@ from sage.categories.pushout import ConstructionFunctor
 from sage.categories.rings import Rings
 from sage.rings.derivation import RingDerivation
 from sage.rings.fraction_field import FractionField_generic
-from sage.structure.element import Element, Expression, get_coercion_model, parent
+from sage.structure.element import Element, get_coercion_model, parent
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
 from sage_diffres.formats import printing, reading, storage
-from sage_diffres.formats.tokens import tokenize
+from sage_diffres.formats.tokens import is_name
+from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.tower import Tower
 from sage_diffres.rings.element import natural
+from sage_diffres.runtime import work
 
 Images = tuple[tuple[str, Any], ...]
 
@@ -34,14 +37,9 @@ def split_names(names: Any) -> tuple[str, ...]:
     words = re.split(r"[,\s]+", names.strip(" ,")) if isinstance(names, str) else map(str, names)
     found = tuple(word for word in words if word)
     for word in found:
-        if not word.isidentifier() or [t.text for t in tokenize(word)] != [word, ""]:
+        if not is_name(word):
             raise ValueError(f"{word!r} is not a valid name")
     return found
-
-
-def as_text(given: Any) -> str | None:
-    """Return text as it is, and a symbolic or SymPy expression as it prints."""
-    return str(given) if isinstance(given, (str, Expression, sympy.Basic)) else None
 
 
 def as_list(given: Any) -> list[Any]:
@@ -70,7 +68,7 @@ def derivation_images(base: Any, derivation: Any) -> Images:
         name = str(key)
         if name not in described.parameters:
             raise ValueError(f"the derivation mentions {name}, which is not a parameter of {base}")
-        if (text := as_text(image)) is not None:
+        if (text := as_text(image, described)) is not None:
             image = tower.decode(base, reading.read_value(text, described))
         try:
             image = base(image)
@@ -160,17 +158,32 @@ class DifferentialParent(UniqueRepresentation, Parent):
         if not self._tower.field.has_coerce_map_from(described.field):
             return tower.encode(self._tower.numbers, self._tower.numbers(given))
 
-        def rename(symbol: Symbol) -> Symbol:
-            name, _, order = symbol[0].rpartition("_")
-            is_jet = name in self._tower.indeterminates and order.isdigit() and not symbol[1]
-            return (name, int(order)) if is_jet and symbol[0] not in self._tower.names else symbol
-
         value = tower.encode(source, given)
-        return value.renamed(rename) if value.names().difference(self._tower.names) else value
+        strangers = [s for s in value.symbols() if s[0] not in self._tower.names and not s[1]]
+        images = {s: jet for s in strangers if (jet := self._derivative_called(s[0]))}
+        if len(set(images.values()).difference(value.symbols())) < len(images):  # x beside x_0
+            return value.substitute({s: variable(jet) for s, jet in images.items()})
+        return value.renamed(lambda s: images.get(s, s)) if images else value
+
+    @cached_property
+    def _separator(self) -> str:
+        """What joins a name and an order in ``x_2``: more underscores if the ring has such a name."""
+        separator, taken = "_", (*self._tower.names, *self._tower.constants())
+        while any(self._split_name(name, separator) for name in taken):
+            separator += "_"
+        return separator
+
+    def _split_name(self, word: str, separator: str) -> Symbol | None:
+        name, _, order = word.rpartition(separator)
+        is_jet = order.isdecimal() and name in self._tower.indeterminates
+        return (name, int(order)) if is_jet else None
+
+    def _derivative_called(self, word: str) -> Symbol | None:
+        return self._split_name(word, self._separator) or self._split_name(word, "_")
 
     def _element_constructor_(self, given: Any) -> Any:
-        if (text := as_text(given)) is not None:
-            return self._wrap(reading.read_value(text, self._tower))
+        if (text := as_text(given, self._tower)) is not None:
+            return self._wrap(work.run(lambda: reading.read_value(text, self._tower)))
         saved = isinstance(given, dict)
         value = storage.load(given, self._tower) if saved else self._foreign_value(given)
         if obstacle := self._tower.obstacle(value):
@@ -195,12 +208,15 @@ class DifferentialParent(UniqueRepresentation, Parent):
         equations: list[JetFraction] = []
         inequations: list[JetFraction] = []
         for item in as_list(given):
-            if (text := as_text(item)) is None:
+            if (text := as_text(item, self._tower)) is None:
                 if isinstance(item, bool):
                     raise TypeError(
                         "== compares elements; write an equation as lhs - rhs or as text"
                     )
                 equations.append(self._member(item).trimmed())
+                continue
+            if value := reading.read_expanded(text, self._tower):
+                equations.append(value)
                 continue
             reader = reading.Reader(text, self._tower)
             for equation in reader.equations():

@@ -46,7 +46,8 @@ class DifferentialPolynomial(DifferentialElement):
         r"""
         Return this as a Sage polynomial over the base ring, in ``x_0``, ``x_1``, and so on.
 
-        Each indeterminate goes up to its own order, or to ``order``. The ring converts back.
+        Each indeterminate goes up to its own order, or to ``order``. The ring converts back. If it
+        has a name such as ``x_1`` beside ``x``, the variables are ``x__0``, ``x__1``, and so on.
 
         EXAMPLES::
 
@@ -64,7 +65,7 @@ class DifferentialPolynomial(DifferentialElement):
             for name in self.parent()._names_own
             for k in range(1 + (max(self._value.order([name]), 0) if order is None else order))
         ]
-        names = [f"{name}_{k}" for name, k in symbols]
+        names = [f"{name}{self.parent()._separator}{k}" for name, k in symbols]
         ring = PolynomialRing(self.base_ring(), len(names), names)
         return tower.decode_polynomial(ring, self._value, symbols)
 

@@ -34,6 +34,7 @@ LONG = 2_000_000  # a cost, in operations on terms, that may take a noticeable t
 _LARGE = 200_000  # terms in the arguments
 _SECONDS_IN_SESSION = 0.1
 _SECONDS_IN_FOREIGN_CODE = 0.3
+_SECONDS_TO_UNWIND = 0.1
 _MEMORY_IN_SESSION = 1 << 29
 
 
@@ -66,12 +67,14 @@ class _Job:
         self.first: _Job = outer.first if outer else self  # has the clock, stage and display
         self.timeout, self.stage, self.display = timeout, "the start", Display()
         self.computing = False
+        self.quiet_until = 0.0  # the timer lets an exception unwind before it raises another
         self.worker: Worker | None = None
 
     def look_at_clock(self) -> None:
         first = self.first
         elapsed = time.monotonic() - first.start
         if elapsed > first.timeout:
+            first.quiet_until = time.monotonic() + _SECONDS_TO_UNWIND
             raise EliminationTimeout(
                 f"stopped after {first.timeout:g} s, at: {first.stage}"
             ) from None
@@ -80,15 +83,15 @@ class _Job:
     def move_to_worker(self) -> None:
         """Return in the child, and unwind in the parent."""
         if self.worker is None:
-            self.computing = False
+            self.first.quiet_until = math.inf
             self.worker = Worker()
             self.worker.stage = self.first.stage
             self.worker.fork()
             if self.worker.is_child:
                 machine.use_all_cores()
                 return
-            self.computing = True  # should a library swallow the exception, it is raised again
-        raise _Forked
+        self.first.quiet_until = time.monotonic() + _SECONDS_TO_UNWIND
+        raise _Forked  # should a library swallow this, the timer raises it again
 
     def compute(self, function: Callable[[], T], cost: float) -> T:
         """Return the function's result, whether it ends here or in a worker."""
@@ -100,7 +103,7 @@ class _Job:
             finally:
                 self.computing = False
         except _Forked:
-            pass
+            self.computing = False
         except BaseException as error:
             if self.worker and self.worker.is_child:
                 self.worker.finish(None, error)
@@ -129,12 +132,9 @@ _state = _State()
 
 def _on_timer(_signal: int, frame: FrameType | None) -> None:
     job = _state.job
-    if (
-        job is None
-        or not job.computing
-        or in_worker()
-        or timer.is_importing(frame, job.first.frame)
-    ):
+    if job is None or not job.computing or in_worker():
+        return
+    if time.monotonic() < job.first.quiet_until or timer.is_importing(frame, job.first.frame):
         return
     elapsed = time.monotonic() - job.start
     if not timer.is_own_code(frame) and elapsed < _SECONDS_IN_FOREIGN_CODE:
@@ -153,7 +153,7 @@ def in_worker() -> bool:
 def checkpoint(cost: float = 0) -> None:
     """Note that a call of about this cost, which cannot be interrupted, comes next."""
     job = _state.job
-    if job is None or in_worker():
+    if job is None or not job.computing or in_worker():
         return
     job.look_at_clock()
     if job.may_fork and (cost >= LONG or job.worker):

@@ -55,6 +55,7 @@ def _serialized(outcome: _Outcome) -> list[memoryview]:
 
 def _portable(error: BaseException) -> BaseException:
     """Return the error, or its text in a ``RuntimeError`` if it does not survive pickling."""
+    error.__traceback__ = error.__context__ = error.__cause__ = None
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:

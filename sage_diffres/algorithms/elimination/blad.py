@@ -1,4 +1,4 @@
-"""The passage to and from BLAD, in the PyPI package DifferentialAlgebra.
+"""The passage to and from BLAD, in time linear in the number of terms.
 
 It decomposes general systems (Rosenfeld-Gröbner) and changes rankings (PARDI). Names are
 replaced by plain ones on the way, so that no text of the user's reaches it.
@@ -6,32 +6,28 @@ replaced by plain ones on the way, so that no text of the user's reaches it.
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+import re
+from collections.abc import Iterable, Sequence
 
-from sage.all import QQ
+from sage.all import QQ, ZZ
 
-import DifferentialAlgebra
-import sympy
-
-from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms, variable
+from sage_diffres.algorithms.elimination import blad_library as library
+from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms, variable
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.jets.tower import Tower
+from sage_diffres.jets.tower import Tower, integral_parts
+from sage_diffres.kernel.polynomials import Scalar
 from sage_diffres.runtime import work
 
-_ATTRIBUTES = ["differential", "autoreduced", "primitive", "squarefree", "coherent"]
-_RECURSION = 20_000  # the wrapper compiles each long sum as Python
+_TIME, _ROOT = "t", "r"
+_FACTOR = re.compile(r"(\w+)(?:\[([t,]*)\])?(?:\^(\d+))?")
+_TERMS_IN_A_BRACKET = 16
 
 
-def _operands(expression: Any, operation: Any) -> Iterator[Any]:
-    """Flatten a nested sum or product."""
-    pending = [expression]
-    while pending:
-        if isinstance(node := pending.pop(), operation):
-            pending += node.args
-        else:
-            yield node
+def _sum(terms: Sequence[str]) -> str:
+    """Bracket a sum as a balanced tree, since BLAD copies the running total at each plus sign."""
+    if len(terms) <= _TERMS_IN_A_BRACKET:
+        return " + ".join(terms) or "0"
+    return f"({_sum(terms[: len(terms) // 2])}) + ({_sum(terms[len(terms) // 2 :])})"
 
 
 class _Translation:
@@ -39,84 +35,68 @@ class _Translation:
 
     def __init__(self, tower: Tower, order: BlockOrder, values: Iterable[JetFraction]) -> None:
         work.checkpoint(work.LONG)  # no run of BLAD is known to be short
-        self.tower, self.time = tower, sympy.Symbol("t")
-        images = tower.derivation.parameters
+        self.field = tower.field
+        images, clock = tower.derivation.parameters, tower.derivation.time()
         present = {name for value in values for name in value.names()}
         lower = [n for n in tower.names if n not in order.names and (n in present or n in images)]
-        self.atoms: dict[str, Any] = {}
-        for i, name in enumerate([*order.names, *lower]):
-            constant = name in images and not images[name]
-            self.atoms[name] = sympy.Symbol(f"z{i}") if constant else sympy.Function(f"z{i}")
-        clock = tower.derivation.time()
-        self.generators = [self.atoms[name] for name in lower if name != clock]
+        self.plain = {name: f"z{i}" for i, name in enumerate([*order.names, *lower])}
         if clock:
-            self.atoms[clock] = self.time
-        self.root = sympy.Symbol("r")
+            self.plain[clock] = _TIME
+        self.original = {plain: name for name, plain in self.plain.items()}
+        self.generators = [self.plain[name] for name in lower if name != clock]
+        self.algebraic = [] if self.field is QQ else [_ROOT]
+        self.constants = [self.plain[name] for name in lower if name in images and not images[name]]
         self.relations = [
-            self.expression((variable((name, 1)) - image).numerator())
+            self.text((variable((name, 1)) - image).numerator())
             for name, image in images.items()
             if image and name != clock
         ]
-        self.algebraic = [] if tower.field is QQ else [self.root]
         if self.algebraic:
-            self.relations.append(self._in_root(tower.field.polynomial().list()))
+            minimal = self.field.polynomial()
+            self.relations.append(self._in_root((minimal * minimal.denominator()).list()))
 
-    def ring(self, order: BlockOrder) -> Any:
-        blocks = [[self.atoms[name] for name in block] for block in order.blocks]
-        constants = [a for a in self.generators + self.algebraic if isinstance(a, sympy.Symbol)]
-        return DifferentialAlgebra.DifferentialRing(
-            derivations=[self.time],
-            blocks=[block for block in (*blocks, self.generators, self.algebraic) if block],
-            parameters=constants,
-        )
+    def ring(self, order: BlockOrder) -> library.Handle:
+        blocks = [[self.plain[name] for name in block] for block in order.blocks]
+        blocks += [block for block in (self.generators, self.algebraic) if block]
+        return library.ring(_TIME, blocks, self.constants + self.algebraic)
 
-    def _in_root(self, coordinates: Sequence[Any]) -> Any:
-        return sympy.Add(*(c._sympy_() * self.root**k for k, c in enumerate(coordinates)))
+    @staticmethod
+    def _in_root(coordinates: Sequence[Scalar]) -> str:
+        return " + ".join(f"({c})" + f"*{_ROOT}^{k}" * (k > 0) for k, c in enumerate(coordinates))
 
-    def _atom(self, symbol: Symbol) -> Any:
-        atom = self.atoms[symbol[0]]
-        return (
-            atom if isinstance(atom, sympy.Symbol) else atom(self.time).diff(self.time, symbol[1])
-        )
+    def _derivative(self, symbol: Symbol) -> str:
+        name, order = symbol
+        return self.plain[name] + (f"[{','.join(_TIME * order)}]" if order else "")
 
-    def expression(self, value: JetFraction) -> Any:
-        atoms = {symbol: self._atom(symbol) for symbol in value.symbols()}
-        return sympy.Add(
-            *(
-                sympy.Mul(self._in_root(c.list()), *(atoms[s] ** e for s, e in powers))
-                for powers, c in value.terms()
-            )
-        )
-
-    def value(self, expression: Any) -> JetFraction:
-        names = {atom: name for name, atom in self.atoms.items()}
-        field, terms = self.tower.field, []
-        for term in _operands(expression, sympy.Add):
-            coefficient, powers = QQ.one(), []
-            for factor in _operands(term, sympy.Mul):
-                base, exponent = factor.args if factor.is_Pow else (factor, 1)
-                if base.is_Rational:
-                    coefficient *= QQ((int(base.p), int(base.q))) ** int(exponent)
-                    continue
-                if base == self.root:
-                    coefficient *= field.gen() ** int(exponent)
-                    continue
-                order = int(base.derivative_count) if base.is_Derivative else 0
-                atom = base.expr if order else base
-                powers.append(
-                    ((names[atom if atom.is_Symbol else atom.func], order), int(exponent))
+    def text(self, value: JetFraction) -> str:
+        """Write the numerator, with integer coefficients."""
+        written = {symbol: self._derivative(symbol) for symbol in value.symbols()}
+        return _sum(
+            [
+                "*".join(
+                    [f"({self._in_root(c.list())})", *(f"{written[s]}^{e}" for s, e in powers)]
                 )
-            terms.append((tuple(powers), coefficient))
-        return from_terms(terms, field)
+                for powers, c in integral_parts(value.numerator())[0].terms()
+            ]
+        )
 
-    def values(self, chain: Any, order: BlockOrder) -> list[JetFraction]:
-        limit = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(limit, _RECURSION))
-        try:
-            with sympy.evaluate(False):  # else each sum takes quadratic time
-                found = map(self.value, chain.equations())
-        finally:
-            sys.setrecursionlimit(limit)
+    def _term(self, text: str) -> tuple[Monomial, Scalar]:
+        coefficient, powers = ZZ(-1 if text.startswith("-") else 1), []
+        for name, times, exponent in _FACTOR.findall(text):
+            if name.isdigit():
+                coefficient *= ZZ(name)
+            elif name == _ROOT:
+                coefficient *= self.field.gen() ** int(exponent or 1)
+            else:
+                powers.append(((self.original[name], times.count(_TIME)), int(exponent or 1)))
+        return tuple(powers), coefficient
+
+    def values(self, chain: library.Handle, order: BlockOrder) -> list[JetFraction]:
+        sums = (text.replace("-", "+-") for text in library.polynomials(chain))
+        found = (
+            from_terms((self._term(t) for t in text.split("+") if t.strip()), self.field)
+            for text in sums
+        )
         return [value for value in found if value.jets(order.names)]
 
 
@@ -133,15 +113,13 @@ def decompose(
     """
     work.progress("Rosenfeld-Gröbner decomposition")
     translation = _Translation(tower, order, [*equations, *inequations])
-    ring = translation.ring(order)
-    relations = DifferentialAlgebra.RegularDifferentialChain(translation.relations, ring)
-    field = DifferentialAlgebra.BaseFieldExtension(
-        generators=translation.generators + translation.algebraic, relations=relations, ring=ring
-    )
-    system = [translation.expression(value) for value in equations]
-    system += [sympy.Ne(translation.expression(value), 0, evaluate=False) for value in inequations]
-    chains = ring.RosenfeldGroebner(
-        system, basefield=field, attributes=_ATTRIBUTES, singsol="essential" if essential else "all"
+    chains = library.rosenfeld_groebner(
+        translation.ring(order),
+        map(translation.text, equations),
+        map(translation.text, inequations),
+        translation.generators + translation.algebraic,
+        translation.relations,
+        "essential" if essential else "all",
     )
     return [translation.values(chain, order) for chain in chains]
 
@@ -152,8 +130,6 @@ def change_ranking(
     """Return the characteristic set of a prime ideal under another ranking."""
     work.progress("change of ranking")
     translation = _Translation(tower, old, values)
-    equations = translation.relations + [translation.expression(value) for value in values]
-    chain = DifferentialAlgebra.RegularDifferentialChain(
-        equations, translation.ring(old), attributes=_ATTRIBUTES, pretend=True
-    )
-    return translation.values(chain.change_ranking(translation.ring(new), prime=True), new)
+    equations = translation.relations + [translation.text(value) for value in values]
+    chain = library.pardi(translation.ring(old), translation.ring(new), equations)
+    return translation.values(chain, new)

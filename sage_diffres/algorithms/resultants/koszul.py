@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from sage_diffres.algorithms.polyhedral.cells import Point, add
-from sage_diffres.formats.printing import Printer
+from sage_diffres.formats.printing import power_text
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial
 from sage_diffres.jets.matrices import Table
@@ -69,7 +69,7 @@ def table(
 ) -> Table:
     """Return ``multiples`` with labels; exponents past the ``symbols`` are not shown."""
     labels = [
-        "*".join([*(Printer.power(s, e) for s, e in zip(symbols, multiplier) if e), names[i]])
+        "*".join([*(power_text(s, e) for s, e in zip(symbols, multiplier) if e), names[i]])
         for i, multiplier in rows
     ]
     return Table(
