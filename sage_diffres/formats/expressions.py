@@ -76,7 +76,7 @@ def symbolic(value: JetFraction, tower: Tower) -> Any:
     """Return a value in Sage's symbolic ring."""
     time = sage_names.symbol(_time_name(value, tower), tower.names)
     images = {
-        (name, order): sage_names.symbol(name, tower.names)
+        Symbol(name, order): sage_names.symbol(name, tower.names)
         if name in tower.parameters
         else sage_names.function(name)(time).derivative(time, order)
         for name, order in value.symbols()
@@ -107,7 +107,7 @@ def sympy_expression(value: JetFraction, tower: Tower) -> Any:
     """Return a value in SymPy."""
     time = sympy.Symbol(_time_name(value, tower))
     images = {
-        (name, order): sympy.Symbol(name)
+        Symbol(name, order): sympy.Symbol(name)
         if name in tower.parameters
         else sympy.Function(name)(time).diff(time, order)
         for name, order in value.symbols()

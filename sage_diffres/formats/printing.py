@@ -89,8 +89,8 @@ class Printer:
         return parts[0] + "".join(rest) if parts else "0"
 
     def _monomial(self, powers: Monomial) -> str:
-        ordered = sorted(powers, key=lambda p: (p[0][0] in self.main, self.rank[p[0][0]], p[0][1]))
-        return self.times.join(self.power(*pair) for pair in ordered)
+        symbols = [symbol for symbol, _ in powers]
+        return self._monomial_writer(symbols)(tuple(exponent for _, exponent in powers))
 
     def _coefficient_texts(self, poly: Poly) -> list[str]:
         field, back, _ = absolute(self.tower.numbers)
@@ -101,14 +101,14 @@ class Printer:
     def _monomial_writer(self, symbols: Sequence[Symbol]) -> Callable[[Exponents], str]:
         """Return a function from exponents to text, which writes each power only once."""
         places = sorted(
-            range(len(symbols)), key=lambda i: (self.rank[symbols[i][0]], symbols[i][1])
+            range(len(symbols)), key=lambda i: (self.rank[symbols[i].name], symbols[i].order)
         )
         power = cache(lambda i, exponent: self.power(symbols[i], exponent))
         return cache(lambda row: self.times.join([power(i, row[i]) for i in places if row[i]]))
 
     def _polynomial(self, value: JetFraction) -> str:
         """Let the kernel sort the terms, by moving them to a ring in the order of printing."""
-        symbols = sorted(value.symbols(), key=lambda s: (self.rank[s[0]], -s[1]))
+        symbols = sorted(value.symbols(), key=lambda s: (self.rank[s.name], -s.order))
         place = {symbol: i for i, symbol in enumerate(symbols)}
         ring = kernel.context(len(symbols), value.frame.field)
         poly = ring.adopt(value.num, [place.get(symbol) for symbol in value.frame.symbols])
@@ -127,7 +127,7 @@ class Printer:
     def __call__(self, value: JetFraction) -> str:
         if value.den.is_one():
             return self._polynomial(value)
-        jets = sorted(value.jets(self.main), key=lambda s: (self.rank[s[0]], -s[1]))
+        jets = sorted(value.jets(self.main), key=lambda s: (self.rank[s.name], -s.order))
         if not jets or value.denominator().jets(self.main):
             num, den = integral_parts(value)
             if factors.is_negative(den, self.tower.names):

@@ -93,7 +93,7 @@ class Reader:
         """Return the symbol that a node stands for, if it is just one."""
         if node.kind == "name":
             name = self._name(node)
-            return (name, 0) if name in self.tower.names else None
+            return Symbol(name, 0) if name in self.tower.names else None
         if node.kind == "call" and self.known(node.value) in self.tower.indeterminates:
             (argument,) = node.children
             if argument.kind != "name":
@@ -103,13 +103,13 @@ class Reader:
                     "in brackets; write * for a product",
                 )
             self._check_time(argument, argument.value)
-            return self._name(node), 0
+            return Symbol(self._name(node), 0)
         if node.kind == "derivative":
             order, time = node.value
             self._check_time(node, time)
             inner = self._symbol(node.children[0])
-            if inner and inner[0] in self.tower.indeterminates:
-                return inner[0], self._checked_order(node, inner[1] + order)
+            if inner and inner.name in self.tower.indeterminates:
+                return Symbol(inner.name, self._checked_order(node, inner.order + order))
         return None
 
     def _checked_order(self, node: Node, order: int) -> int:
@@ -217,11 +217,11 @@ class Reader:
         if exponent is None:
             return self.general_power(node, base, raised)
         symbol = self._symbol(node.children[0])
-        if node.value and symbol and symbol[0] in self.tower.indeterminates:
+        if node.value and symbol and symbol.name in self.tower.indeterminates:
             raise self.error(
                 node,
-                f"{symbol[0]}^({exponent}) is ambiguous; write {symbol[0]}^"
-                f"{exponent} for a power or {symbol[0]}[{exponent}] for a derivative",
+                f"{symbol.name}^({exponent}) is ambiguous; write {symbol.name}^"
+                f"{exponent} for a power or {symbol.name}[{exponent}] for a derivative",
             )
         if exponent < 0 and not base:
             raise self.error(node, "division by zero")

@@ -11,7 +11,7 @@ from typing import Any
 
 from sage.all import QQ
 
-from sage_diffres.jets.fraction import JetFraction, from_terms
+from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms
 from sage_diffres.jets.tower import Tower, absolute
 from sage_diffres.kernel.polynomials import terms
 
@@ -31,7 +31,12 @@ def dump(value: JetFraction, tower: Tower) -> dict[str, Any]:
         ]
         for poly in (value.num, value.den)
     )
-    return {"format": 1, "variables": list(value.symbols()), "numerator": num, "denominator": den}
+    return {
+        "format": 1,
+        "variables": [(name, order) for name, order in value.symbols()],
+        "numerator": num,
+        "denominator": den,
+    }
 
 
 def load(data: dict[str, Any], tower: Tower) -> JetFraction:
@@ -41,7 +46,7 @@ def load(data: dict[str, Any], tower: Tower) -> JetFraction:
     if data["format"] != 1:
         raise ValueError(f"saved in format {data['format']}, which needs a later sage_diffres")
     field, _, into = absolute(tower.numbers)
-    symbols = [(name, order) for name, order in data["variables"]]
+    symbols = [Symbol(name, order) for name, order in data["variables"]]
     num, den = (
         from_terms(((tuple(zip(symbols, key)), into(c)) for key, c in data[part]), field)
         for part in ("numerator", "denominator")

@@ -35,9 +35,9 @@ def evaluate(value: JetFraction, images: Mapping[Symbol, Any], target: Any, towe
 
 
 def _derivatives(name: str, image: Any, time: Any, order: int) -> dict[Symbol, Any]:
-    images = {(name, 0): image}
+    images = {Symbol(name, 0): image}
     for k in range(order):
-        images[name, k + 1] = images[name, k].derivative(time)
+        images[Symbol(name, k + 1)] = images[Symbol(name, k)].derivative(time)
     return images
 
 

@@ -34,15 +34,17 @@ class Derivation:
             num, den = value.numerator(), value.denominator()
             return (self(num) - value * self(den)) / den
         symbols = value.symbols()
-        jets = [symbol for symbol in symbols if symbol[0] not in self.parameters]
-        home = value.frame.extended((name, order + 1) for name, order in jets)
+        jets = [symbol for symbol in symbols if symbol.name not in self.parameters]
+        home = value.frame.extended(Symbol(name, order + 1) for name, order in jets)
         num = home.adopt(value.num, value.frame)
-        parts = [num.derivative(home.index[s]) * home.gen((s[0], s[1] + 1)) for s in jets]
-        parts += [num.derivative(home.index[s]) for s in symbols if s[0] in self._clocks]
+        parts = [
+            num.derivative(home.index[s]) * home.gen(Symbol(s.name, s.order + 1)) for s in jets
+        ]
+        parts += [num.derivative(home.index[s]) for s in symbols if s.name in self._clocks]
         result = JetFraction(home, kernel.total(parts) if parts else home.context.zero)
         for symbol in symbols:
-            image = self.parameters.get(symbol[0])
-            if image and symbol[0] not in self._clocks:
+            image = self.parameters.get(symbol.name)
+            if image and symbol.name not in self._clocks:
                 result += value.partial(symbol) * image
         return result
 
@@ -58,9 +60,9 @@ class Derivation:
         if len(value) == 1 and len(value.symbols()) == 1 and value.den.is_one():
             ((name, start),) = value.symbols()
             if name not in self.parameters and value.num.total_degree() == 1:
-                home = value.frame.extended([(name, start + order)])
+                home = value.frame.extended([Symbol(name, start + order)])
                 lead = home.context.scalar(value.leading_number())
-                return JetFraction(home, home.gen((name, start + order)) * lead)
+                return JetFraction(home, home.gen(Symbol(name, start + order)) * lead)
         for _ in range(order):
             value = self(value) if value else value
         return value
@@ -70,5 +72,5 @@ class Derivation:
         table: dict[Symbol, JetFraction] = {}
         for name, image in images.items():
             for order, derivative in enumerate(self.sequence(image, value.order([name]))):
-                table[name, order] = derivative
+                table[Symbol(name, order)] = derivative
         return value.substitute(table)

@@ -63,7 +63,9 @@ def leading_number(value: JetFraction, names: Sequence[str]) -> JetFraction:
     """Return the coefficient of the term that prints first, ``names`` being highest first."""
     value = value.numerator()
     rank = {name: i for i, name in enumerate(names)}
-    for symbol in sorted(value.symbols(), key=lambda s: (rank.get(s[0], len(rank)), s[0], -s[1])):
+    for symbol in sorted(
+        value.symbols(), key=lambda s: (rank.get(s.name, len(rank)), s.name, -s.order)
+    ):
         if len(value) > 1:
             value = value.leading(symbol)
     return number(value.leading_number(), value.frame.field)
@@ -90,7 +92,7 @@ def normalized(value: JetFraction, names: Sequence[str]) -> JetFraction:
 
 def content(value: JetFraction, scalars: Collection[str]) -> JetFraction:
     """Return the largest monic factor of the numerator that involves only ``scalars``."""
-    others = [symbol for symbol in value.symbols() if symbol[0] not in scalars]
+    others = [symbol for symbol in value.symbols() if symbol.name not in scalars]
     if len(others) == len(value.symbols()):
         return ONE
     indices = [value.frame.index[symbol] for symbol in others]

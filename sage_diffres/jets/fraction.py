@@ -1,7 +1,6 @@
 """The one value type of the package: a rational function in finitely many derivatives.
 
-A symbol is a name and an order of derivation; a parameter has order 0. A value knows its
-symbols by name and belongs to no ring, so towers of rings flatten and coerce for free.
+A value knows its symbols by name and belongs to no ring, so towers of rings flatten and coerce for free.
 It lives in a Sage polynomial ring until an algorithm moves it to the kernel's form, where it
 then stays, however large it is.
 """
@@ -10,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from sage.all import QQ
 
@@ -20,7 +19,14 @@ from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
 from sage_diffres.kernel.products import multiply
 from sage_diffres.runtime import work
 
-Symbol: TypeAlias = tuple[str, int]
+
+class Symbol(NamedTuple):
+    """A derivative of a name. A parameter has order 0."""
+
+    name: str
+    order: int
+
+
 Monomial: TypeAlias = tuple[tuple[Symbol, int], ...]
 _MOST_IN_SAGE = 100_000  # products of terms; a larger result is slow to leave Sage's form
 
@@ -203,7 +209,7 @@ class JetFraction:
     def jets(self, names: Iterable[str]) -> list[Symbol]:
         """Return the derivatives of ``names`` that occur."""
         wanted = set(names)
-        return [symbol for symbol in self.symbols() if symbol[0] in wanted]
+        return [symbol for symbol in self.symbols() if symbol.name in wanted]
 
     def order(self, names: Iterable[str]) -> int:
         """Return the highest order of a derivative of ``names``, -1 if none occurs."""

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import TypeAlias
 
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, align, total
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, align, total
 from sage_diffres.jets.matrices import dot
 
 Operator: TypeAlias = tuple[JetFraction, ...]
@@ -63,8 +63,8 @@ def multiply(a: Operator, b: Operator, derivation: Derivation) -> Operator:
 def apply(a: Operator, value: JetFraction, derivation: Derivation) -> JetFraction:
     if not a or not value:
         return ZERO
-    jets = [symbol for symbol in value.symbols() if symbol[0] not in derivation.parameters]
-    value, *moved = align([value, *a], ((n, k + i) for n, k in jets for i in range(len(a))))
+    jets = [symbol for symbol in value.symbols() if symbol.name not in derivation.parameters]
+    value, *moved = align([value, *a], (Symbol(n, k + i) for n, k in jets for i in range(len(a))))
     return dot(moved, derivation.sequence(value, len(a) - 1))
 
 
@@ -105,4 +105,4 @@ def monic(a: Operator) -> Operator:
 
 def of_linear(value: JetFraction, name: str) -> Operator:
     """Return the operator by which a linear ``value`` depends on ``name``."""
-    return operator(value.partial((name, order)) for order in range(value.order([name]) + 1))
+    return operator(value.partial(Symbol(name, order)) for order in range(value.order([name]) + 1))

@@ -19,8 +19,8 @@ class BlockOrder:
 
     def key(self, symbol: Symbol) -> tuple[int, int, int]:
         """Return a sort key that grows with the rank."""
-        block, position = self._place[symbol[0]]
-        return block, symbol[1], position
+        block, position = self._place[symbol.name]
+        return block, symbol.order, position
 
     def leader(self, value: JetFraction) -> Symbol | None:
         """Return the highest ranked derivative in ``value``, if it has any."""
@@ -34,4 +34,6 @@ class BlockOrder:
 
 def is_reduced(value: JetFraction, divisor: JetFraction, leader: Symbol) -> bool:
     """Tell whether ``value`` is reduced with respect to ``divisor``, whose leader is given."""
-    return value.order([leader[0]]) <= leader[1] and value.degree(leader) < divisor.degree(leader)
+    return value.order([leader.name]) <= leader.order and value.degree(leader) < divisor.degree(
+        leader
+    )

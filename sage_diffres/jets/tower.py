@@ -21,7 +21,15 @@ from sage.rings.polynomial.polynomial_ring import PolynomialRing_generic
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ZERO, JetFraction, from_terms, monomial, number, total
+from sage_diffres.jets.fraction import (
+    ZERO,
+    JetFraction,
+    Symbol,
+    from_terms,
+    monomial,
+    number,
+    total,
+)
 from sage_diffres.jets.fraction import variable as jet_variable
 
 
@@ -146,7 +154,7 @@ def polynomial_terms(element: Any) -> list[tuple[tuple[int, ...], Any]]:
     ]
 
 
-def encode_polynomial(element: Any, symbols: list[tuple[str, int]]) -> JetFraction:
+def encode_polynomial(element: Any, symbols: list[Symbol]) -> JetFraction:
     """Return a Sage polynomial as a value, with the given symbols for its variables."""
     base, terms = element.base_ring(), polynomial_terms(element)
     if base is ZZ or base is QQ:
@@ -166,10 +174,10 @@ def encode(ring: Any, element: Any) -> JetFraction:
         return number(into(element), field)
     if isinstance(ring, FractionField_generic):
         return encode(ring.ring(), element.numerator()) / encode(ring.ring(), element.denominator())
-    return encode_polynomial(element, [(name, 0) for name in ring.variable_names()])
+    return encode_polynomial(element, [Symbol(name, 0) for name in ring.variable_names()])
 
 
-def decode_polynomial(ring: Any, value: JetFraction, symbols: list[tuple[str, int]]) -> Any:
+def decode_polynomial(ring: Any, value: JetFraction, symbols: list[Symbol]) -> Any:
     """Return a value in the Sage polynomial ring whose variables stand for ``symbols``."""
     base = ring.base_ring()
     if base is ZZ or base is QQ:
@@ -200,7 +208,7 @@ def decode(ring: Any, value: JetFraction) -> Any:
     if isinstance(ring, FractionField_generic):
         num, den = integral_parts(value)
         return ring(decode(ring.ring(), num), decode(ring.ring(), den))
-    return decode_polynomial(ring, value, [(name, 0) for name in ring.variable_names()])
+    return decode_polynomial(ring, value, [Symbol(name, 0) for name in ring.variable_names()])
 
 
 def integral_parts(value: JetFraction) -> tuple[JetFraction, JetFraction]:
@@ -219,4 +227,4 @@ def with_derivation(base: Any, images: tuple[tuple[str, Any], ...]) -> Tower:
 
 def generator(base: Any, name: str) -> Any:
     """Return the element of ``base`` with the given name."""
-    return decode(base, jet_variable((name, 0)))
+    return decode(base, jet_variable(Symbol(name, 0)))

@@ -16,7 +16,16 @@ from sage_diffres.formats import printing
 from sage_diffres.formats.parser import MAX_EXPONENT, Node
 from sage_diffres.formats.reading import Reader
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, number, product, total, variable
+from sage_diffres.jets.fraction import (
+    ONE,
+    ZERO,
+    JetFraction,
+    Symbol,
+    number,
+    product,
+    total,
+    variable,
+)
 from sage_diffres.jets.tower import Tower
 
 FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -33,7 +42,7 @@ class Added(NamedTuple):
 
     @property
     def value(self) -> JetFraction:
-        return variable((self.name, 0))
+        return variable(Symbol(self.name, 0))
 
 
 class RefineError(Exception):
@@ -114,7 +123,7 @@ class FunctionReader(Reader):
     def _exp(self, node: Node, argument: JetFraction) -> JetFraction:
         result = ONE
         for logarithm in [a for a in self.added if a.kind == "log"]:
-            ratio = argument.partial((logarithm.name, 0))
+            ratio = argument.partial(Symbol(logarithm.name, 0))
             if ratio and ratio.is_number():
                 result *= self._rational_power(node, logarithm.argument, ratio.leading_number())
                 argument -= ratio * logarithm.value
@@ -221,7 +230,7 @@ def equation(added: Added, tower: Tower) -> JetFraction:
     if added.kind == "root":
         return added.value**added.degree - added.argument
     rate = {"exp": added.value, "log": ONE / added.argument, "tan": added.value**2 + 1}[added.kind]
-    return variable((added.name, 1)) - rate * tower.derivation(added.argument)
+    return variable(Symbol(added.name, 1)) - rate * tower.derivation(added.argument)
 
 
 def meaning(added: Added, tower: Tower) -> str:

@@ -157,7 +157,7 @@ class ODEModel(SageObject):
         return str(latex(self._ring.system(self.equations())))
 
     def _wrapped(self, names: tuple[str, ...]) -> tuple[Any, ...]:
-        return tuple(self._ring._wrap(variable((name, 0))) for name in names)
+        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
 
     def _problem(self, kept: tuple[str, ...]) -> Problem:
         unknowns = tuple(name for name in self._model.rules.orders if name not in kept)
@@ -284,10 +284,10 @@ class ODEModel(SageObject):
             lower = Rules(values, rules.derivation, QQ)
             value = reduction.remainder(rules.equations[leader], lower).value
             value = factors.primitive_in(value, leader)
-            values[leader] = factors.normalized(value, [leader[0]])
-        flat = [s[0] for s, value in values.items() if not s[1] and value.degree(s) == 1]
-        others = [s for s in reversed(values) if s[0] not in flat]
-        rest = [name for name, _ in sorted(others, key=lambda s: s[1])]
+            values[leader] = factors.normalized(value, [leader.name])
+        flat = [s.name for s, value in values.items() if not s.order and value.degree(s) == 1]
+        others = [s for s in reversed(values) if s.name not in flat]
+        rest = [name for name, _ in sorted(others, key=lambda s: s.order)]
         for middle in ([rest], [[name] for name, _ in others]):
             order = BlockOrder([*([name] for name in flat), *middle, self._model.inputs])
             if all(order.leader(value) == leader for leader, value in values.items()):
@@ -334,20 +334,22 @@ class ODEModel(SageObject):
         given = {}
         for key, value in values.items():
             symbol = self._ring._symbol(key)
-            if symbol[0] not in self._model.inputs:
+            if symbol.name not in self._model.inputs:
                 given[symbol] = QQ(self._ring(value))
                 continue
-            if symbol[1]:
+            if symbol.order:
                 raise ValueError(
-                    f"give the input {symbol[0]} as a whole, as a polynomial or a power series"
+                    f"give the input {symbol.name} as a whole, as a polynomial or a power series"
                 )
             if (text := as_text(value)) is not None:
                 clock = DifferentialPolynomialRing(QQ[self._arguments[-1]].fraction_field(), "_")
                 value = clock(text).constant_coefficient()
             terms = PowerSeriesRing(QQ, self._arguments[-1], default_prec=count)(value)
             if terms.prec() < count:
-                raise ValueError(f"the series for {symbol[0]} needs a precision of {count}")
-            given.update({(symbol[0], k): terms[k] * math.factorial(k) for k in range(count)})
+                raise ValueError(f"the series for {symbol.name} needs a precision of {count}")
+            given.update(
+                {Symbol(symbol.name, k): terms[k] * math.factorial(k) for k in range(count)}
+            )
         return given
 
     @long_running
@@ -381,16 +383,22 @@ class ODEModel(SageObject):
             if value.jets(self._model.inputs)
         )
         given = self._initial_values(values or {}, count + reach)
-        if (time, 0) in given:
+        if Symbol(time, 0) in given:
             raise ValueError("the series are at time 0; the time takes no value")
         found = series.derivatives(self._model, given, count, None if seed is None else int(seed))
         ring = PowerSeriesRing(QQ, time)
         return {
             **{
-                name: ring([found[name, k] / math.factorial(k) for k in range(count)], count)
+                name: ring(
+                    [found[Symbol(name, k)] / math.factorial(k) for k in range(count)], count
+                )
                 for name in self._ring._names_own
             },
-            **{name: found[name, 0] for name in self._model.tower.parameters if name != time},
+            **{
+                name: found[Symbol(name, 0)]
+                for name in self._model.tower.parameters
+                if name != time
+            },
         }
 
     def _eliminated(

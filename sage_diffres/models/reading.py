@@ -205,8 +205,8 @@ def _rules(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -
     for i, (name, value) in enumerate(
         zip(layout.defined + [added.name for added in moving], values)
     ):
-        leader = name, value.order([name])
-        if value.degree(leader) <= 0 or (name in layout.states and not leader[1]):
+        leader = Symbol(name, value.order([name]))
+        if value.degree(leader) <= 0 or (name in layout.states and not leader.order):
             raise reader.error(layout.equations[i].left, f"the equation does not determine {name}")
         equations[leader] = factors.normalized(value, [name])
     if not solved.is_ranked(list(equations), list(equations.values())):
@@ -242,7 +242,7 @@ def _is_prime(rules: Rules, curved: Sequence[Symbol], tower: Tower) -> bool:
             symbol = max(flat, key=rules.depth)
             value = reduction.pseudo_divide(value, rules.equation(symbol), symbol)[0]
         values.append(value)
-    names = {symbol: (hidden(str(i)), 0) for i, symbol in enumerate(curved)}
+    names = {symbol: Symbol(hidden(str(i)), 0) for i, symbol in enumerate(curved)}
     renamed = [value.renamed(lambda s: names.get(s, s)) for value in values]
     if any(
         value.degree(names[s]) != rules.equations[s].degree(s) for value, s in zip(renamed, curved)

@@ -38,9 +38,9 @@ class Solution:
     def _free(self, symbol: Symbol) -> Any:
         if symbol in self.given:
             return self.given[symbol]
-        if symbol[0] == self.model.tower.derivation.time():
+        if symbol.name == self.model.tower.derivation.time():
             return QQ.zero()
-        if (added := self.added.get(symbol[0])) and self._evaluate(added.argument) == (
+        if (added := self.added.get(symbol.name)) and self._evaluate(added.argument) == (
             added.kind == "log"
         ):
             return QQ(added.kind == "exp")
@@ -74,8 +74,8 @@ def derivatives(
 ) -> dict[Symbol, Any]:
     """Return the parameters, and the first ``count`` derivatives of every other name."""
     rng = None if seed is None else random.Random(seed)
-    wanted = [(name, k) for k in range(count) for name in model.tower.indeterminates]
-    wanted += [(name, 0) for name in model.tower.parameters]
+    wanted = [Symbol(name, k) for k in range(count) for name in model.tower.indeterminates]
+    wanted += [Symbol(name, 0) for name in model.tower.parameters]
     for draws_left in range(_DRAWS if rng else 0, -1, -1):
         solution = Solution(model, given, rng)
         try:

@@ -15,7 +15,7 @@ from sage_diffres.algorithms.operators import sylvester
 from sage_diffres.formats import printing, substitution
 from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.rings.element import DifferentialElement, natural, notebook_latex
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
@@ -89,7 +89,7 @@ class DifferentialOperator(RingElement):
 
     def _written(self, style: type[printing.Printer]) -> str:
         printer = style(self.parent()._coefficients, self.parent()._coefficients.indeterminates)
-        symbol = self.parent().variable_name(), 0
+        symbol = Symbol(self.parent().variable_name(), 0)
         return printer.sum(
             [
                 printer.term(printer(value), printer.power(symbol, k) if k else "")
@@ -136,7 +136,7 @@ class DifferentialOperator(RingElement):
                 value = tower.encode(ring, ring(function))
                 return tower.decode(ring, operators.apply(self._operator, value, self._derivation))
         name = self.parent().variable_name()
-        value = operators.apply(self._operator, variable((name, 0)), self._derivation)
+        value = operators.apply(self._operator, variable(Symbol(name, 0)), self._derivation)
         return substitution.substitute_functions(
             value, {name: function}, self.parent()._printed, base
         )

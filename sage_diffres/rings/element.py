@@ -127,7 +127,7 @@ class DifferentialElement(CommutativeRingElement):
     def _scalar_in(self, ring: Any) -> Any:
         value = self._value
         if jets := value.jets(self.parent()._tower.indeterminates):
-            raise TypeError(f"cannot convert to {ring}: the element involves {jets[0][0]}")
+            raise TypeError(f"cannot convert to {ring}: the element involves {jets[0].name}")
         return ring(tower.decode(self.parent()._parameter_ring(value), value))
 
     def _integer_(self, ring: Any = ZZ) -> Any:

@@ -159,8 +159,8 @@ class DifferentialParent(UniqueRepresentation, Parent):
             return tower.encode(self._tower.numbers, self._tower.numbers(given))
 
         value = tower.encode(source, given)
-        strangers = [s for s in value.symbols() if s[0] not in self._tower.names and not s[1]]
-        images = {s: jet for s in strangers if (jet := self._derivative_called(s[0]))}
+        strangers = [s for s in value.symbols() if s.name not in self._tower.names and not s.order]
+        images = {s: jet for s in strangers if (jet := self._derivative_called(s.name))}
         if len(set(images.values()).difference(value.symbols())) < len(images):  # x beside x_0
             return value.substitute({s: variable(jet) for s, jet in images.items()})
         return value.renamed(lambda s: images.get(s, s)) if images else value
@@ -176,7 +176,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
     def _split_name(self, word: str, separator: str) -> Symbol | None:
         name, _, order = word.rpartition(separator)
         is_jet = order.isdecimal() and name in self._tower.indeterminates
-        return (name, int(order)) if is_jet else None
+        return Symbol(name, int(order)) if is_jet else None
 
     def _derivative_called(self, word: str) -> Symbol | None:
         return self._split_name(word, self._separator) or self._split_name(word, "_")
@@ -260,7 +260,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         return ring
 
     def _an_element_(self) -> Any:
-        return self._wrap(variable((self._names_own[0], 1)) * 2 + 1)
+        return self._wrap(variable(Symbol(self._names_own[0], 1)) * 2 + 1)
 
     def _test_leibniz_rule(self, **options: Any) -> None:
         tester = self._tester(**options)
@@ -278,7 +278,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
             sage: DifferentialPolynomialRing(QQ["a"], "x, y").gens()
             (x, y)
         """
-        return tuple(self._wrap(variable((name, 0))) for name in self._names_own)
+        return tuple(self._wrap(variable(Symbol(name, 0))) for name in self._names_own)
 
     def gen(self, index: int = 0) -> Any:
         r"""
@@ -290,7 +290,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
             sage: DifferentialPolynomialRing(QQ, "x, y").gen(1)
             y
         """
-        return self._wrap(variable((self._names_own[natural(index, "the index")], 0)))
+        return self._wrap(variable(Symbol(self._names_own[natural(index, "the index")], 0)))
 
     def ngens(self) -> int:
         r"""

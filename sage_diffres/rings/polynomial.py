@@ -61,7 +61,7 @@ class DifferentialPolynomial(DifferentialElement):
         if order is not None and natural(order, "the order") < self.order():
             raise ValueError(f"the polynomial has order {self.order()}, more than {order}")
         symbols = [
-            (name, k)
+            Symbol(name, k)
             for name in self.parent()._names_own
             for k in range(1 + (max(self._value.order([name]), 0) if order is None else order))
         ]
@@ -287,7 +287,7 @@ class DifferentialPolynomial(DifferentialElement):
             (t*D^2 + 1, t*x'' + x)
         """
         ring = self.parent()._operators_over_base(name)
-        names = {symbol[0] for symbol in self._jets()}
+        names = {symbol.name for symbol in self._jets()}
         if len(names) > 1 or not self.is_linear() or self.constant_coefficient():
             raise ValueError(
                 "an operator needs a linear homogeneous polynomial in one indeterminate"

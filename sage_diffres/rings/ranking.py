@@ -66,7 +66,10 @@ class Ranking(SageObject):
             sage: DifferentialPolynomialRing(QQ, "x, y").ranking("elimination").blocks()
             [[x], [y]]
         """
-        return [[self._ring._wrap(variable((n, 0))) for n in block] for block in self._order.blocks]
+        return [
+            [self._ring._wrap(variable(Symbol(n, 0))) for n in block]
+            for block in self._order.blocks
+        ]
 
     def key(self, polynomial: Any) -> tuple[int, ...]:
         r"""

@@ -10,7 +10,7 @@ from sage_diffres.algorithms.elimination import blad, linear, reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.rings.element import natural, notebook_latex
 from sage_diffres.rings.ranking import Ranking, as_ranking
 from sage_diffres.runtime.work import long_running
@@ -185,7 +185,7 @@ class CharacteristicSet(ChowMethods):
             sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x' = y").parametric_set()
             [y]
         """
-        return self._wrapped(variable((name, 0)) for name in self._chain.parametric)
+        return self._wrapped(variable(Symbol(name, 0)) for name in self._chain.parametric)
 
     def prolongation(self, order: int) -> list[Any]:
         r"""

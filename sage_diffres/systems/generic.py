@@ -9,7 +9,7 @@ from typing import Any
 from sage.all import QQ, PolynomialRing
 
 from sage_diffres.algorithms.resultants.koszul import monomials
-from sage_diffres.jets.fraction import monomial, variable
+from sage_diffres.jets.fraction import Symbol, monomial, variable
 from sage_diffres.jets.matrices import dot
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
@@ -95,7 +95,7 @@ def generic_system(
     rows = [[plain(term)._value for term in support] for support in supports]
     for order, degree in zip(orders, degrees):
         top = natural(order, "an order")
-        jets = [(name, k) for k in range(top, -1, -1) for name in plain.variable_names()]
+        jets = [Symbol(name, k) for k in range(top, -1, -1) for name in plain.variable_names()]
         rows.append([monomial(jets, e) for e in _exponents(len(jets), natural(degree, "a degree"))])
     if any(len(term) != 1 for row in rows for term in row):
         raise ValueError("a support consists of monomials")
@@ -107,5 +107,7 @@ def generic_system(
         PolynomialRing(QQ, len(every), every) if constant else DifferentialPolynomialRing(QQ, every)
     )
     ring = plain.change_ring(base)
-    equations = [dot([variable((name, 0)) for name in line], row) for line, row in zip(names, rows)]
+    equations = [
+        dot([variable(Symbol(name, 0)) for name in line], row) for line, row in zip(names, rows)
+    ]
     return ring.system(map(ring._wrap, equations), ring.gens())

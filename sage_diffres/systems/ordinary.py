@@ -12,7 +12,7 @@ from sage.structure.element import get_coercion_model
 from sage_diffres.algorithms.polyhedral.cells import Point, subtract
 from sage_diffres.algorithms.resultants import koszul, macaulay, prolongation, sparse
 from sage_diffres.jets import tower
-from sage_diffres.jets.fraction import ZERO, JetFraction, monomial, total
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, monomial, total
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.rings.parent import DifferentialParent, as_list
 from sage_diffres.runtime import limits
@@ -46,20 +46,23 @@ class OrdinaryPolynomials:
         if isinstance(ring, DifferentialParent):
             self.symbols = [ring._symbol(variable) for variable in chosen]
         else:
-            self.symbols = [(str(variable), 0) for variable in chosen]
+            self.symbols = [Symbol(str(variable), 0) for variable in chosen]
         for symbol in self.symbols:
-            if symbol[0] not in names or self.symbols.count(symbol) > 1:
-                raise ValueError(f"{symbol[0]} is not a variable of {ring}, or is listed twice")
+            if symbol.name not in names or self.symbols.count(symbol) > 1:
+                raise ValueError(f"{symbol.name} is not a variable of {ring}, or is listed twice")
         self.polynomials = [self._collected(ring(poly)) for poly in given]
         if supports is not None:
             self._widen(read_supports(supports))
-        own = {(name, 0) for name in ring.variable_names()}
+        own = {Symbol(name, 0) for name in ring.variable_names()}
         plain = self.laurent or tower.is_polynomial_ring(ring)
         self.coefficient_ring = ring.base_ring() if plain and own == set(self.symbols) else ring
 
     def _collected(self, poly: Any) -> koszul.Polynomial:
         if self.laurent:
-            base, own = self.ring.base_ring(), [(name, 0) for name in self.ring.variable_names()]
+            base, own = (
+                self.ring.base_ring(),
+                [Symbol(name, 0) for name in self.ring.variable_names()],
+            )
             terms = tower.polynomial_terms(poly)
             value = total(tower.encode(base, c) * monomial(own, key) for key, c in terms)
         else:

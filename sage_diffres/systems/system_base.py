@@ -11,7 +11,7 @@ from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
 from sage_diffres.formats.saving import Public
-from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.problem import Problem
 from sage_diffres.rings.element import notebook_latex
@@ -147,7 +147,7 @@ class SystemBase(SageObject):
             sage: DifferentialPolynomialRing(QQ, "x, u").system("x = u'", "u").unknowns()
             (u,)
         """
-        return tuple(self._ring._wrap(variable((name, 0))) for name in self._problem.unknowns)
+        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in self._problem.unknowns)
 
     def orders(self) -> list[int]:
         r"""

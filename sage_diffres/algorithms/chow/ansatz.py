@@ -79,7 +79,7 @@ class Ansatz:
         self.basis = block_basis(len(blocks[0]), order, degree)
         self.size = math.comb(len(self.basis) + (len(blocks) - 1) * (sign > 0), len(blocks))
         self.symbols: Sequence[Symbol] = [
-            (name, k) for block in blocks for name in block for k in range(order + 1)
+            Symbol(name, k) for block in blocks for name in block for k in range(order + 1)
         ]
 
     def _choices(self) -> list[tuple[int, ...]]:
@@ -120,7 +120,7 @@ class Ansatz:
         )
         parts = (
             from_terms(
-                (tuple(((self.blocks[b][j], k), 1) for j, k in word), c)
+                (tuple((Symbol(self.blocks[b][j], k), 1) for j, k in word), c)
                 for word, c in self.basis[i].items()
             )
             for i, b in used

@@ -14,12 +14,12 @@ from sage_diffres.algorithms.chow.hyperplanes import Hyperplanes
 from sage_diffres.algorithms.elimination import projection
 from sage_diffres.algorithms.elimination.sampling import Rules, Selector
 from sage_diffres.jets import factors, matrices
-from sage_diffres.jets.fraction import JetFraction, number, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, number, variable
 
 
 def _solved(planes: Hyperplanes) -> Mapping[str, JetFraction]:
     """Return the other coefficients once those of the first coordinates form a unit matrix."""
-    columns = [[variable((name, 0)) for name in column] for column in zip(*planes.blocks)]
+    columns = [[variable(Symbol(name, 0)) for name in column] for column in zip(*planes.blocks)]
     count, found = len(planes.blocks), {}
     for j in (0, *range(count + 1, len(columns))):
         determinant, *minors = matrices.cofactors([columns[j], *columns[1 : count + 1]])
@@ -33,17 +33,17 @@ def _condition(planes: Hyperplanes) -> JetFraction:
     """Return the Chow form for hyperplanes that start with a unit matrix."""
     chain, firsts = planes.chain, [block[0] for block in planes.blocks]
     if len(chain.values) == 1:
-        point = {name: -variable((first, 0)) for name, first in zip(planes.names, firsts)}
+        point = {name: -variable(Symbol(first, 0)) for name, first in zip(planes.names, firsts)}
         equation = factors.primitive_in(chain.values[0], chain.leaders[0])
         return planes.tower.derivation.substitute(equation, point)
     unit = {
-        (block[j + 1], 0): number(int(i == j))
+        Symbol(block[j + 1], 0): number(int(i == j))
         for i, block in enumerate(planes.blocks)
         for j in range(len(firsts))
     }
     equations = dict(zip(chain.leaders, chain.values))
     equations.update(
-        {(first, 0): plane.substitute(unit) for first, plane in zip(firsts, planes.planes)}
+        {Symbol(first, 0): plane.substitute(unit) for first, plane in zip(firsts, planes.planes)}
     )
     rules = Rules(equations, planes.tower.derivation, planes.tower.field)
     (value,) = projection.project(rules, planes.names, firsts, 1, Selector(rules)).values()
@@ -54,6 +54,6 @@ def chow_form(planes: Hyperplanes) -> JetFraction:
     """Return the Chow form, up to a scalar."""
     if not planes.chain.values:
         return matrices.determinant(
-            [[variable((name, 0)) for name in block] for block in planes.blocks]
+            [[variable(Symbol(name, 0)) for name in block] for block in planes.blocks]
         )
     return planes.tower.derivation.substitute(_condition(planes), _solved(planes)).numerator()

@@ -14,7 +14,7 @@ from typing import Any
 
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction, hidden, total, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 
@@ -38,7 +38,9 @@ def is_differentially_homogeneous(value: JetFraction, block: Sequence[str]) -> b
     symbols = value.jets(block)
     for k in range(max(value.order(block), 0) + 1):
         change = total(
-            value.partial((name, order)) * variable((name, order - k)) * math.comb(order, k)
+            value.partial(Symbol(name, order))
+            * variable(Symbol(name, order - k))
+            * math.comb(order, k)
             for name, order in symbols
             if order >= k
         )
@@ -62,8 +64,8 @@ def form_chain(
 ) -> Chain:
     """Return the form with the linear equations that give the point on its hyperplanes."""
     order = form.order(blocks[0])
-    first, *others = (form.partial((name, order)) for name in blocks[0])
-    point = [first * variable((name, 0)) - other for name, other in zip(names, others)]
+    first, *others = (form.partial(Symbol(name, order)) for name in blocks[0])
+    point = [first * variable(Symbol(name, 0)) - other for name, other in zip(names, others)]
     ranking = [*([name] for name in reversed(names)), *(block[:1] for block in blocks)]
     ranking.append([name for block in blocks for name in block[1:]])
     return Chain(tower, BlockOrder(ranking), [form, *point])
@@ -84,15 +86,19 @@ class Hyperplanes:
             invertible=chain.tower.invertible.union(others),
         )
         values = [
-            v.renamed(lambda s: (hidden(s[0]), s[1]) if s[0] in ranked else s) for v in chain.values
+            v.renamed(lambda s: Symbol(hidden(s.name), s.order) if s.name in ranked else s)
+            for v in chain.values
         ]
         order = BlockOrder([list(map(hidden, block)) for block in chain.order.blocks])
         self.chain = Chain(self.tower, order, values)
         self.planes = [
             total(
                 [
-                    variable((block[0], 0)),
-                    *(variable((u, 0)) * variable((y, 0)) for u, y in zip(block[1:], self.names)),
+                    variable(Symbol(block[0], 0)),
+                    *(
+                        variable(Symbol(u, 0)) * variable(Symbol(y, 0))
+                        for u, y in zip(block[1:], self.names)
+                    ),
                 ]
             )
             for block in self.blocks

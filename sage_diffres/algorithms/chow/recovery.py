@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from sage_diffres.algorithms.chow import hyperplanes
 from sage_diffres.algorithms.elimination import decomposition
 from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.jets.fraction import JetFraction, hidden, total, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
@@ -15,7 +15,7 @@ from sage_diffres.jets.tower import Tower
 
 def generic_point(form: JetFraction, block: Sequence[str]) -> list[JetFraction]:
     """Return the ratios of the partial derivatives by the block's highest derivatives."""
-    first, *others = (form.partial((name, form.order(block[:1]))) for name in block)
+    first, *others = (form.partial(Symbol(name, form.order(block[:1]))) for name in block)
     return [other / first for other in others]
 
 
@@ -28,10 +28,11 @@ def ideal(
     may have further components of lower dimension or order; the test of a Chow form tells which.
     """
     copies = {name: hidden(name) for block in blocks for name in block}
-    moved = form.renamed(lambda s: (copies.get(s[0], s[0]), s[1]))
+    moved = form.renamed(lambda s: Symbol(copies.get(s.name, s.name), s.order))
     images = {
         copies[block[0]]: -total(
-            variable((copies[u], 0)) * variable((y, 0)) for u, y in zip(block[1:], names)
+            variable(Symbol(copies[u], 0)) * variable(Symbol(y, 0))
+            for u, y in zip(block[1:], names)
         )
         for block in blocks
     }

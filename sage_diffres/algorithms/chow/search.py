@@ -70,7 +70,7 @@ class Search:
         work.progress(f"Chow form search, order {order} and degree {degree}")
         whole = self.planes.whole
         scalars = sorted(
-            {s for v in whole.values for s in v.symbols() if s[0] not in whole.order.names}
+            {s for v in whole.values for s in v.symbols() if s.name not in whole.order.names}
         )
         spaces, blocks = self._spaces(order, degree), self.planes.blocks
         size = sum(space.size for space in spaces)

@@ -47,7 +47,7 @@ class _Translation:
         self.algebraic = [] if self.field is QQ else [_ROOT]
         self.constants = [self.plain[name] for name in lower if name in images and not images[name]]
         self.relations = [
-            self.text((variable((name, 1)) - image).numerator())
+            self.text((variable(Symbol(name, 1)) - image).numerator())
             for name, image in images.items()
             if image and name != clock
         ]
@@ -88,7 +88,7 @@ class _Translation:
             elif name == _ROOT:
                 coefficient *= self.field.gen() ** int(exponent or 1)
             else:
-                powers.append(((self.original[name], times.count(_TIME)), int(exponent or 1)))
+                powers.append((Symbol(self.original[name], times.count(_TIME)), int(exponent or 1)))
         return tuple(powers), coefficient
 
     def values(self, chain: library.Handle, order: BlockOrder) -> list[JetFraction]:

@@ -16,7 +16,7 @@ from sage_diffres.jets.ranking import BlockOrder, is_reduced
 from sage_diffres.jets.tower import Tower
 from sage_diffres.runtime import work
 
-PRIMITIVE = (hidden("z"), 0)
+PRIMITIVE = Symbol(hidden("z"), 0)
 
 
 def _resultant(f: JetFraction, g: JetFraction, symbol: Symbol) -> JetFraction:

@@ -84,7 +84,7 @@ def _slice_solution(
 ) -> dict[Symbol, JetFraction | None]:
     """Find an output that can be given any value, by solving its equation for an unknown."""
     for symbol in basis:
-        if not rules.is_free(symbol) and not symbol[1]:
+        if not rules.is_free(symbol) and not symbol.order:
             equation = rules.equation(symbol)
             if equation.degree(symbol) == 1 and all(
                 s == symbol or rules.is_free(s) for s in equation.symbols()
@@ -127,8 +127,8 @@ def relation(
 ) -> JetFraction:
     """Return the irreducible relation between ``leader``, the independent ``basis`` and the inputs."""
     rules = selector.rules
-    free = sorted(s for s in _free_symbols(rules, [leader, *basis]) if s[0] not in unknowns)
-    slices = [symbol for symbol in free if symbol[0] in rules.derivation.parameters]
+    free = sorted(s for s in _free_symbols(rules, [leader, *basis]) if s.name not in unknowns)
+    slices = [symbol for symbol in free if symbol.name in rules.derivation.parameters]
     solved: Mapping[Symbol, JetFraction | None] = _slice_solution(rules, basis, unknowns)
     symbols = [s for s in (leader, *reversed(basis), *free) if s not in solved and s not in slices]
     weights = _weights(rules, symbols, [*slices, *solved])

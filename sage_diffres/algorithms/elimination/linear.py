@@ -50,14 +50,16 @@ def _reduced(
 ) -> Combination:
     derivatives = {}
     for element in basis:
-        name, start = order.leader(element.value) or ("", 0)
+        name, start = order.leader(element.value) or Symbol("", 0)
         derivatives[name] = start, [element]
-    while reducible := [s for s in row.value.jets(derivatives) if s[1] >= derivatives[s[0]][0]]:
+    while reducible := [
+        s for s in row.value.jets(derivatives) if s.order >= derivatives[s.name][0]
+    ]:
         symbol = max(reducible, key=order.key)
-        start, known = derivatives[symbol[0]]
-        while len(known) <= symbol[1] - start:
+        start, known = derivatives[symbol.name]
+        while len(known) <= symbol.order - start:
             known.append(known[-1].derivative(derivation))
-        divisor = known[symbol[1] - start]
+        divisor = known[symbol.order - start]
         ratio = row.value.partial(symbol) / divisor.value.partial(symbol)
         row = row.scaled(ratio.denominator()).minus(divisor.scaled(ratio.numerator()))
     return _primitive(row, order)
@@ -81,8 +83,8 @@ def autoreduce(
         leader = order.leader(row.value)
         if leader is None:
             return [row]
-        pending += [old for old in basis if old.value.order([leader[0]]) >= leader[1]]
-        basis = [old for old in basis if old.value.order([leader[0]]) < leader[1]] + [row]
+        pending += [old for old in basis if old.value.order([leader.name]) >= leader.order]
+        basis = [old for old in basis if old.value.order([leader.name]) < leader.order] + [row]
     return sorted(basis, key=lambda row: order.rank(row.value))
 
 

@@ -58,11 +58,14 @@ class _Elimination:
         if copies:
 
             def hide(symbol: Symbol) -> Symbol:
-                return copies.get(symbol[0], symbol[0]), symbol[1]
+                return Symbol(copies.get(symbol.name, symbol.name), symbol.order)
 
             renamed = {hide(s): value.renamed(hide) for s, value in rules.equations.items()}
             renamed.update(
-                {(name, 0): variable((name, 0)) - variable(hide((name, 0))) for name in copies}
+                {
+                    Symbol(name, 0): variable(Symbol(name, 0)) - variable(hide(Symbol(name, 0)))
+                    for name in copies
+                }
             )
             rules = Rules(renamed, rules.derivation, rules.field)
         self.rules, self.unknowns = rules, [*problem.unknowns, *copies.values()]
@@ -104,12 +107,12 @@ class _Elimination:
         selector = Selector(self._scalings.rules, options.seed)
         self.selector.certain = False
         found = {}
-        for leader in profile.items():
+        for leader in map(Symbol._make, profile.items()):
             basis = [
-                (name, k)
-                for k in range(leader[1] + 1)
+                Symbol(name, k)
+                for k in range(leader.order + 1)
                 for name in self.outputs
-                if k < profile.get(name, k + 1) and order.key((name, k)) < order.key(leader)
+                if k < profile.get(name, k + 1) and order.key(Symbol(name, k)) < order.key(leader)
             ]
             value = interpolation.relation(
                 leader, basis, self.unknowns, selector, options.max_size, options.executor

@@ -23,7 +23,7 @@ class SwellError(Exception):
 
 
 def _next(symbol: Symbol) -> Symbol:
-    return symbol[0], symbol[1] + 1
+    return Symbol(symbol.name, symbol.order + 1)
 
 
 @dataclass
@@ -88,7 +88,7 @@ class Projection:
 
     def _cost(self, pivot: JetFraction, symbol: Symbol) -> tuple[int, ...]:
         initial = pivot.leading(symbol)
-        return pivot.degree(symbol), int(initial.num.total_degree()), len(initial), -symbol[1]
+        return pivot.degree(symbol), int(initial.num.total_degree()), len(initial), -symbol.order
 
     def exchange(self, leader: Symbol) -> Symbol:
         """Take a kept derivative into the basis, and return the next one, now on the border."""
@@ -103,7 +103,7 @@ class Projection:
         self.exchanges.append((symbol, pivot))
         self.border.pop(_next(symbol), None)
         self.gone.add(symbol)
-        if symbol[1] and (symbol[0], symbol[1] - 1) not in self.gone:
+        if symbol.order and Symbol(symbol.name, symbol.order - 1) not in self.gone:
             self.border[symbol] = _Entry(pivot, len(self.exchanges))
         return _next(leader)
 
@@ -122,10 +122,10 @@ def project(
     basis in the order of the orderly ranking.
     """
     state = Projection(rules, unknowns, selector, swells)
-    pending = [(name, rules.orders[name]) for name in outputs]
+    pending = [Symbol(name, rules.orders[name]) for name in outputs]
     found: dict[Symbol, JetFraction] = {}
     while len(found) < count:
-        leader = min(pending, key=lambda s: (s[1], -outputs.index(s[0])))
+        leader = min(pending, key=lambda s: (s.order, -outputs.index(s.name)))
         pending.remove(leader)
         value = state.polynomial(leader)
         if value.jets(unknowns):

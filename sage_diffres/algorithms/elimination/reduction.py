@@ -58,7 +58,7 @@ def remainder(
     """Reduce by the equations (algebraic), by their proper derivatives (partial), or by both."""
 
     def reducible(symbol: Symbol) -> bool:
-        excess = symbol[1] - rules.orders[symbol[0]]
+        excess = symbol.order - rules.orders[symbol.name]
         if excess > 0:
             return kind != "algebraic"
         return (

@@ -40,14 +40,16 @@ class Rules:
 
     def is_free(self, symbol: Symbol) -> bool:
         """Tell whether a derivative may take any value."""
-        return symbol[0] not in self.orders or symbol[1] < self.orders[symbol[0]]
+        return symbol.name not in self.orders or symbol.order < self.orders[symbol.name]
 
     def equation(self, symbol: Symbol) -> JetFraction:
         """Return the equation, or the derivative of one, that determines ``symbol``."""
         name, order = symbol
         for k in range(self.orders[name], order):
-            if (name, k + 1) not in self._prolonged:
-                self._prolonged[name, k + 1] = self.derivation(self._prolonged[name, k])
+            if Symbol(name, k + 1) not in self._prolonged:
+                self._prolonged[Symbol(name, k + 1)] = self.derivation(
+                    self._prolonged[Symbol(name, k)]
+                )
         return self._prolonged[symbol]
 
     def depth(self, symbol: Symbol) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from sage.all import QQ, matrix
 
 from sage_diffres.algorithms.elimination.sampling import Rules
-from sage_diffres.jets.fraction import ONE, JetFraction, Monomial, from_terms
+from sage_diffres.jets.fraction import ONE, JetFraction, Monomial, Symbol, from_terms
 
 
 class Scalings:
@@ -37,7 +37,7 @@ class Scalings:
         self.symbols_left = len(
             [n for n in present if n not in rules.orders and n not in self.fixed]
         )
-        ones = {(name, 0): ONE for name in self.fixed}
+        ones = {Symbol(name, 0): ONE for name in self.fixed}
         reduced = {leader: value.substitute(ones) for leader, value in equations.items()}
         self.rules = Rules(reduced, rules.derivation, rules.field)
 
@@ -57,7 +57,7 @@ class Scalings:
             self.weights * matrix(QQ, [self._exponents(powers) for powers, _ in terms]).transpose()
         )
         missing = [[int(top - weight) for weight in row] for row in weights for top in [max(row)]]
-        symbols = [(name, 0) for name in self.fixed]
+        symbols = [Symbol(name, 0) for name in self.fixed]
         return from_terms(
             ((*powers, *zip(symbols, extra)), c) for (powers, c), *extra in zip(terms, *missing)
         )

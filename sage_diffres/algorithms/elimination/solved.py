@@ -43,9 +43,9 @@ def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list
     uses = {name: sum(name in f.names() for f in problem.equations) for name in names}
     choices = []
     for f in problem.equations:
-        tops = [(name, order) for name in names if (order := f.order([name])) >= 0]
+        tops = [Symbol(name, order) for name in names if (order := f.order([name])) >= 0]
         usable = [s for s in tops if f.degree(s) == 1 and acceptable(f.partial(s))]
-        choices.append(sorted(usable, key=lambda s: (uses[s[0]] > 1, -s[1])))
+        choices.append(sorted(usable, key=lambda s: (uses[s.name] > 1, -s.order)))
     pending: list[list[Symbol]] = [[]]
     for _ in range(_MOST_ASSIGNMENTS if all(choices) else 0):
         if not pending:
@@ -55,7 +55,7 @@ def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list
             if len(chosen) == len(choices):
                 return chosen
             taken = dict(chosen)
-            pending += [[*chosen, s] for s in reversed(choices[len(chosen)]) if s[0] not in taken]
+            pending += [[*chosen, s] for s in reversed(choices[len(chosen)]) if s.name not in taken]
     return None
 
 

@@ -45,7 +45,7 @@ def profile(
     Independence at a point is certain; the best of two points errs with probability about
     the squared ratio of the degree to 2^61.
     """
-    symbols = [(name, k) for k in range(top + 1) for name in reversed(names)]
+    symbols = [Symbol(name, k) for k in range(top + 1) for name in reversed(names)]
 
     def independent(sample: Sample) -> list[int]:
         gradients = list(map(_Gradients(sample, varying), symbols))

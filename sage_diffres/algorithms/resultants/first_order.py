@@ -156,7 +156,7 @@ def pair(problem: Problem) -> Pair:
         raise ValueError(
             "the first_order formula needs two equations of order at most 1 in one unknown"
         )
-    symbols = [(problem.unknowns[0], k) for k in range(3)]
+    symbols = [Symbol(problem.unknowns[0], k) for k in range(3)]
     (low, i), (high, j) = sorted(
         (f.total_degree(symbols), i) for i, f in enumerate(problem.equations)
     )

@@ -16,7 +16,7 @@ from sage_diffres.algorithms.resultants import (
 )
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms, row_label
 from sage_diffres.jets import matrices
-from sage_diffres.jets.fraction import ZERO, JetFraction
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol
 from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.problem import Problem
 from sage_diffres.runtime import limits
@@ -73,7 +73,9 @@ class Macaulay:
         self.keys: Keys = [
             (i, k) for i, order in enumerate(orders) for k in range(top - order, -1, -1)
         ]
-        self.symbols = [(name, k) for k in range(top, -1, -1) for name in problem.unknowns[::-1]]
+        self.symbols = [
+            Symbol(name, k) for k in range(top, -1, -1) for name in problem.unknowns[::-1]
+        ]
         self.degrees = [problem.equations[i].total_degree(self.symbols) for i, _ in self.keys]
         limits.check_matrix(macaulay.size(self.degrees), max_size)
 

@@ -35,7 +35,7 @@ class LinearForms:
     def columns(self, ranges: Sequence[range]) -> list[Symbol]:
         """List the given derivatives of each unknown, highest first, later unknowns higher."""
         pairs = sorted(((k, j) for j, orders in enumerate(ranges) for k in orders), reverse=True)
-        return [(self.unknowns[j], k) for k, j in pairs]
+        return [Symbol(self.unknowns[j], k) for k, j in pairs]
 
     def prolonged(
         self, counts: Sequence[int], columns: Sequence[Symbol]
@@ -61,7 +61,7 @@ class LinearForms:
 
 def row_label(equation: int, order: int) -> str:
     """Name a derivative of an equation, counting equations from 1."""
-    return symbol_text((f"f{equation + 1}", order))
+    return symbol_text(Symbol(f"f{equation + 1}", order))
 
 
 def linear_forms(

@@ -125,7 +125,7 @@ def symbol_table(forms: LinearForms, gaps: Sequence[int], columns: Sequence[int]
     return Table(
         [[entry(i, j) for j in columns] for i in equations],
         [row_label(i, 0) for i in equations],
-        [variable((forms.unknowns[j], 0)) for j in columns],
+        [variable(Symbol(forms.unknowns[j], 0)) for j in columns],
     )
 
 

@@ -11,7 +11,7 @@ from sage_diffres.algorithms.polyhedral.cells import Point
 from sage_diffres.algorithms.resultants import koszul
 from sage_diffres.algorithms.resultants.koszul import Polynomial, monomials
 from sage_diffres.jets import factors, fraction, matrices
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, hidden, monomial, total
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden, monomial, total
 from sage_diffres.runtime import limits
 
 
@@ -44,12 +44,12 @@ def all_rows(degrees: Sequence[int], degree: int) -> list[tuple[int, Point]]:
     return [(i, m) for i, d in enumerate(degrees) for m in monomials(len(degrees), degree - d)]
 
 
-def _value(form: Polynomial, symbols: Sequence[tuple[str, int]]) -> JetFraction:
+def _value(form: Polynomial, symbols: Sequence[Symbol]) -> JetFraction:
     return total(value * monomial(symbols, point) for point, value in form.items())
 
 
-def _variables(letter: str, count: int) -> list[tuple[str, int]]:
-    return [(hidden(letter), j) for j in range(count)]
+def _variables(letter: str, count: int) -> list[Symbol]:
+    return [Symbol(hidden(letter), j) for j in range(count)]
 
 
 def hybrid_rows(forms: Sequence[Polynomial], degrees: Sequence[int]) -> list[list[JetFraction]]:
@@ -121,7 +121,7 @@ def _split(form: Polynomial, count: int) -> list[tuple[Polynomial, int, int]]:
     found = [
         (factor, power)
         for factor, power in factors.factors(value, value.frame.field)
-        if factor.jets([x[0][0]])
+        if factor.jets([x[0].name])
     ]
     if [power for _, power in found] == [1]:
         return [(form, sum(next(iter(form))), 1)]

@@ -31,7 +31,7 @@ def generic_first_order(problem: Problem) -> first_order.Pair | None:
         return None
     pair = first_order.pair(problem)
     values = [c for poly in pair.prolongation.polynomials[2:] for c in poly.values()]
-    names = {s[0] for c in values for s in c.symbols()[:1] if not s[1] and c == variable(s)}
+    names = {s.name for c in values for s in c.symbols()[:1] if not s.order and c == variable(s)}
     wanted = sum((d + 1) * (d + 2) // 2 for d in pair.degrees)
     return pair if len(names.intersection(problem.kept)) == wanted else None
 
@@ -41,7 +41,7 @@ def _substituted(values: Sequence[JetFraction], unknowns: Sequence[str]) -> list
     values = list(values)
     while True:
         choices = [
-            (-symbol[1], len(value), i, symbol)
+            (-symbol.order, len(value), i, symbol)
             for i, value in enumerate(values)
             for symbol in value.jets(unknowns)
             if value.partial(symbol).is_number()
@@ -85,10 +85,10 @@ def _algebraic(problem: Problem, max_size: int | None) -> JetFraction:
 def _riccati(problem: Problem) -> Problem:
     """Rewrite homogeneous equations in one unknown y for its logarithmic derivative y'/y."""
     (name,) = problem.unknowns
-    ratio, ratios = variable((name, 0)), [ONE]
+    ratio, ratios = variable(Symbol(name, 0)), [ONE]
     for _ in range(max(value.order([name]) for value in problem.equations)):
         ratios.append(problem.derivation(ratios[-1]) + ratio * ratios[-1])
-    images = {(name, k): value for k, value in enumerate(ratios)}
+    images = {Symbol(name, k): value for k, value in enumerate(ratios)}
     return replace(problem, equations=tuple(f.substitute(images) for f in problem.equations))
 
 
@@ -152,9 +152,9 @@ def value_at(
     full = dict(point)
     needed = {s for poly in data.polynomials for c in poly.values() for s in c.symbols()}
     for name, order in needed.difference(point):
-        if lower := [k for k in range(order) if (name, k) in point]:
-            full[name, order] = problem.derivation.iterate(
-                point[name, lower[-1]], order - lower[-1]
+        if lower := [k for k in range(order) if Symbol(name, k) in point]:
+            full[Symbol(name, order)] = problem.derivation.iterate(
+                point[Symbol(name, lower[-1])], order - lower[-1]
             )
     data = data.specialized(full)
     if pair:

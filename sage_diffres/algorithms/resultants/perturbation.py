@@ -20,7 +20,7 @@ from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, total,
 from sage_diffres.jets.operators import Operator
 from sage_diffres.kernel import modular
 
-PARAMETER = (hidden("p"), 0)
+PARAMETER = Symbol(hidden("p"), 0)
 
 
 def perturbed(forms: LinearForms, perturbation: Sequence[JetFraction]) -> LinearForms:
@@ -33,7 +33,7 @@ def perturbed(forms: LinearForms, perturbation: Sequence[JetFraction]) -> Linear
         ]
         for row, value in zip(forms.matrix, perturbation)
     ]
-    derivation = Derivation({**forms.derivation.parameters, PARAMETER[0]: ZERO})
+    derivation = Derivation({**forms.derivation.parameters, PARAMETER.name: ZERO})
     return replace(forms, matrix=matrix, derivation=derivation)
 
 
@@ -49,9 +49,9 @@ def _complete_pattern(
     result = [ZERO] * len(order)
     for place, i in enumerate(order):
         high = last if place > last else last - place - 1
-        symbols = [(names[last - place], 0)] if place <= last else []
+        symbols = [Symbol(names[last - place], 0)] if place <= last else []
         if high >= 0 and forms.orders[i]:
-            symbols.append((names[high], forms.orders[i] - gaps[high]))
+            symbols.append(Symbol(names[high], forms.orders[i] - gaps[high]))
         result[i] = _sum(symbols)
     return result
 
@@ -63,9 +63,9 @@ def chain_pattern(
     low, high = linear_formulas.margins(forms, formula)
     result = [ZERO] * len(order)
     for place, i in enumerate(order):
-        symbols = [(forms.unknowns[j], low[j]) for j in matched[max(place - 1, 0) : place]]
+        symbols = [Symbol(forms.unknowns[j], low[j]) for j in matched[max(place - 1, 0) : place]]
         symbols += [
-            (forms.unknowns[j], forms.orders[i] - high[j]) for j in matched[place : place + 1]
+            Symbol(forms.unknowns[j], forms.orders[i] - high[j]) for j in matched[place : place + 1]
         ]
         result[i] = _sum(symbols)
     return result
@@ -83,7 +83,7 @@ def _candidates(forms: LinearForms, formula: str) -> Iterator[list[JetFraction]]
     for _ in range(5):
         yield [
             total(
-                variable((name, k)) * rng.randrange(1, 10)
+                variable(Symbol(name, k)) * rng.randrange(1, 10)
                 for name, a, b in zip(forms.unknowns, low, high)
                 for k in range(a, order - b + 1)
             )
@@ -121,7 +121,7 @@ def own_names(forms: LinearForms, indeterminates: Sequence[str]) -> list[str] | 
             for name in indeterminates
             if name not in elsewhere
             and value.order([name]) == 0
-            and not value.partial((name, 0)).jets(indeterminates)
+            and not value.partial(Symbol(name, 0)).jets(indeterminates)
         ]
         if not names:
             return None
@@ -134,7 +134,7 @@ def operators_of(value: JetFraction, forms: LinearForms, own: Sequence[str]) -> 
     derivation = forms.derivation
     found = [
         operators.multiply(
-            operators.of_linear(value, name), (free.partial((name, 0)) ** -1,), derivation
+            operators.of_linear(value, name), (free.partial(Symbol(name, 0)) ** -1,), derivation
         )
         for name, free in zip(own, forms.free)
     ]

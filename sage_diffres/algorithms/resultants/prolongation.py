@@ -98,7 +98,7 @@ def sparse_prolongation(problem: Problem) -> Prolongation:
             shape += problem.derivation(shape)
         shapes.append(shape)
     present = {symbol for shape in shapes for symbol in shape.symbols()}
-    symbols = sorted(present, key=lambda s: (s[1], problem.unknowns.index(s[0])))
+    symbols = sorted(present, key=lambda s: (s.order, problem.unknowns.index(s.name)))
     chosen = first_circuit([shape.collect(symbols) for shape in shapes])
     symbols = [s for s in symbols if any(s in shapes[i].symbols() for i in chosen)]
     actual = prolong(problem, [keys[i] for i in chosen], symbols)

@@ -13,12 +13,12 @@ from dataclasses import replace
 
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms
 from sage_diffres.jets import factors, matrices, operators
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, hidden, variable
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.kernel import modular
 
 Relation = list[Operator]
-_SHIFT = (hidden("D"), 0)  # a commuting stand-in for the derivation
+_SHIFT = Symbol(hidden("D"), 0)  # a commuting stand-in for the derivation
 
 
 def _cleared(forms: LinearForms) -> tuple[LinearForms, list[JetFraction]]:

@@ -10,7 +10,7 @@ from sage_diffres.algorithms.elimination.linear import is_linear
 from sage_diffres.algorithms.resultants import linear_formulas, relations
 from sage_diffres.algorithms.resultants import perturbation as perturbing
 from sage_diffres.formats.saving import reduce_record
-from sage_diffres.jets.fraction import ZERO, JetFraction, variable
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.rings.parent import split_names
 from sage_diffres.runtime.work import long_running
@@ -113,7 +113,7 @@ class PerturbationMethods(LinearSystemMethods):
         """
         values = self._perturbation(perturbation, formula)
         ring = self._ring.change_ring(PolynomialRing(self._ring.base_ring(), split_names(name)))
-        p = variable((name, 0))
+        p = variable(Symbol(name, 0))
         equations = [ring._wrap(f - p * value) for f, value in zip(self._problem.equations, values)]
         return ring.system(equations, self._problem.unknowns)
 

@@ -125,7 +125,7 @@ class ResultantMethods(PerturbationMethods):
         """
         point = self._ring._point(values)
         for symbol, value in point.items():
-            if {symbol[0], *value.names()}.intersection(self._problem.unknowns):
+            if {symbol.name, *value.names()}.intersection(self._problem.unknowns):
                 raise ValueError(
                     "the values are for the coefficients, and may not involve an unknown"
                 )
