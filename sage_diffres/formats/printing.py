@@ -53,8 +53,7 @@ class Printer:
 
     def __init__(self, tower: Tower, main: Sequence[str]) -> None:
         """Collect terms by their monomials in the names ``main``, which ``tower`` lists first."""
-        self.tower, self.main = tower, set(main)
-        self.rank = {name: i for i, name in enumerate(tower.names)}
+        self.tower, self.main, self.rank = tower, set(main), tower.places
 
     def power(self, symbol: Symbol, exponent: int) -> str:
         return power_text(symbol, exponent)

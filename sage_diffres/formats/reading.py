@@ -93,8 +93,8 @@ class Reader:
         """Return the symbol that a node stands for, if it is just one."""
         if node.kind == "name":
             name = self._name(node)
-            return Symbol(name, 0) if name in self.tower.names else None
-        if node.kind == "call" and self.known(node.value) in self.tower.indeterminates:
+            return Symbol(name, 0) if self.tower.has_name(name) else None
+        if node.kind == "call" and self.tower.is_indeterminate(self.known(node.value)):
             (argument,) = node.children
             if argument.kind != "name":
                 raise self.error(
@@ -108,7 +108,7 @@ class Reader:
             order, time = node.value
             self._check_time(node, time)
             inner = self._symbol(node.children[0])
-            if inner and inner.name in self.tower.indeterminates:
+            if inner and self.tower.is_indeterminate(inner.name):
                 return Symbol(inner.name, self._checked_order(node, inner.order + order))
         return None
 
@@ -217,7 +217,7 @@ class Reader:
         if exponent is None:
             return self.general_power(node, base, raised)
         symbol = self._symbol(node.children[0])
-        if node.value and symbol and symbol.name in self.tower.indeterminates:
+        if node.value and symbol and self.tower.is_indeterminate(symbol.name):
             raise self.error(
                 node,
                 f"{symbol.name}^({exponent}) is ambiguous; write {symbol.name}^"
@@ -236,7 +236,7 @@ class Reader:
 
     def _derivative(self, node: Node) -> JetFraction:
         value, order = self.value(node.children[0]), node.value[0]
-        self._checked_order(node, value.order(self.tower.indeterminates) + order)
+        self._checked_order(node, max((k for _, k in value.symbols()), default=0) + order)
         work = 0
         for _ in range(order):
             value = self.tower.derivation(value)

@@ -15,6 +15,7 @@ from sage.all import QQ
 
 from sage_diffres.kernel import polynomials as kernel
 from sage_diffres.kernel import products
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.polynomials import Exponents, Poly, Scalar
 from sage_diffres.kernel.products import multiply
 from sage_diffres.runtime import work
@@ -208,7 +209,7 @@ class JetFraction:
 
     def jets(self, names: Iterable[str]) -> list[Symbol]:
         """Return the derivatives of ``names`` that occur."""
-        wanted = set(names)
+        wanted = names if isinstance(names, (set, frozenset, dict)) else set(names)
         return [symbol for symbol in self.symbols() if symbol.name in wanted]
 
     def order(self, names: Iterable[str]) -> int:
@@ -309,6 +310,14 @@ def _unpack(symbols: tuple[Symbol, ...], field: Any, num: Any, den: Any) -> JetF
     home = frame(symbols, field)
     below = None if den is None else kernel.unpack(den, home.context)
     return JetFraction(home, kernel.unpack(num, home.context), below)
+
+
+def draws(values: Iterable[JetFraction], seed: int = 0) -> Draws:
+    """Return the random generator for a computation on these values."""
+    values = list(values)
+    homes = dict.fromkeys(value.frame for value in values)
+    rings = (part for home in homes for part in (home.symbols, home.field))
+    return Draws([*rings, *(poly for value in values for poly in (value.num, value.den))], seed)
 
 
 def hidden(name: str) -> str:

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import ONE, ZERO, Frame, JetFraction, align, gather, product, total
+from sage_diffres.jets.fraction import (
+    ONE,
+    ZERO,
+    Frame,
+    JetFraction,
+    align,
+    draws,
+    gather,
+    product,
+    total,
+)
 from sage_diffres.kernel import determinants, modular
 from sage_diffres.kernel.polynomials import Poly
 
@@ -77,7 +86,7 @@ def images(rows: Rows, seed: int = 0) -> Iterator[tuple[list[list[int]], int]]:
     """
     moved = aligned(rows)
     home = moved[0][0].frame if moved and moved[0] else ZERO.frame
-    rng = random.Random(seed)
+    rng = draws({id(entry): entry for row in moved for entry in row}.values(), seed)
     for _ in range(_ATTEMPTS):
         place = modular.random_place(rng, home.field)
         point = [rng.randrange(place.prime) for _ in range(home.context.count)]

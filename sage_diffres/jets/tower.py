@@ -7,8 +7,9 @@ by ``_wrap``, and their elements hold it in ``_value``.
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from sage.all import QQ, ZZ
@@ -48,15 +49,30 @@ class Tower:
         """The absolute field in which values keep their numbers."""
         return absolute(self.numbers)[0]
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         return tuple(self.derivation.parameters)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return self.indeterminates + self.parameters
 
-    @property
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """The position of each name."""
+        return {name: i for i, name in enumerate(self.names)}
+
+    @cached_property
+    def _indeterminate_set(self) -> frozenset[str]:
+        return frozenset(self.indeterminates)
+
+    def is_indeterminate(self, name: str | None) -> bool:
+        return name in self._indeterminate_set
+
+    def has_name(self, name: str) -> bool:
+        return name in self._indeterminate_set or name in self.derivation.parameters
+
+    @cached_property
     def scalars(self) -> frozenset[str]:
         """The names that elimination treats as belonging to the coefficient field."""
         return self.invertible.union(self.parameters)
@@ -81,13 +97,14 @@ class Tower:
         return replace(self, invertible=frozenset(self.names), integral=False)
 
     def _check_new(self, names: tuple[str, ...]) -> None:
-        for name in names:
-            if name in self.names or name in self.constants() or names.count(name) > 1:
+        constants = self.constants()
+        for name, count in Counter(names).items():
+            if self.has_name(name) or name in constants or count > 1:
                 raise ValueError(f"the name {name} is used twice in the ring")
 
     def obstacle(self, value: JetFraction) -> str | None:
         """Say why ``value`` is not in this ring, or return ``None`` if it is."""
-        if strangers := value.names().difference(self.names):
+        if strangers := [name for name in value.names() if not self.has_name(name)]:
             return f"it involves {', '.join(sorted(strangers))}"
         for name, order in value.symbols():
             if order and name in self.derivation.parameters:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Sequence
 
 from sage.all import GF, PolynomialRing, TermOrder
 
 from sage_diffres.kernel import modular
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.polynomials import Poly, collect, context_of, terms
 from sage_diffres.runtime import work
 
@@ -16,7 +16,8 @@ def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
     """Tell whether there is a common zero for random values of the other variables."""
     work.progress("a Gröbner basis")
     work.checkpoint(work.LONG)
-    ring, rng = context_of(polys[0]), random.Random(0)
+    ring = context_of(polys[0])
+    rng = Draws([ring.field, *polys])
     for _ in range(3):
         place = modular.random_place(rng, ring.field, 29)
         point = [rng.randrange(place.prime) for _ in range(ring.count)]

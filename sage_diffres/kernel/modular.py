@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sage.all import QQ
 
-from flint import fmpq, fmpz, fmpz_mat, nmod_mat, nmod_poly
+from flint import fmpq, fmpz_mat, nmod_mat, nmod_poly
 
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.polynomials import Poly
 from sage_diffres.runtime import work
 
 
 class UnluckyError(ArithmeticError):
     """A random prime or point was not generic; draw another."""
-
-
-def random_prime(rng: random.Random, bits: int) -> int:
-    """Return a random prime with exactly ``bits`` bits."""
-    while True:
-        candidate = rng.getrandbits(bits - 1) | 1 << (bits - 1) | 1
-        if fmpz(candidate).is_prime():
-            return candidate
 
 
 def roots(coefficients: Sequence[int], prime: int) -> list[int]:
@@ -60,10 +52,10 @@ class Place:
         return self.scalar(poly(*point)) if len(poly) else 0
 
 
-def random_place(rng: random.Random, field: Any = QQ, bits: int = 62) -> Place:
+def random_place(rng: Draws, field: Any = QQ, bits: int = 62) -> Place:
     """Return a random place of degree one of ``field``."""
     while True:
-        place = Place(random_prime(rng, bits))
+        place = Place(rng.prime(bits))
         if field is QQ:
             return place
         found = roots([place.scalar(c) for c in field.polynomial().list()], place.prime)

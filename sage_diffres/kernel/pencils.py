@@ -8,13 +8,13 @@ evaluation costs one a point.
 from __future__ import annotations
 
 import math
-import random
 from collections.abc import Mapping
 from typing import Any
 
 from flint import fmpz_mat, fmpz_poly, nmod_mat
 
-from sage_diffres.kernel.modular import chinese_remainder, random_prime, symmetric
+from sage_diffres.kernel.draws import Draws
+from sage_diffres.kernel.modular import chinese_remainder, symmetric
 
 
 def _shifted(layers: Mapping[int, Any], shift: int) -> list[Any]:
@@ -32,8 +32,8 @@ def determinant(layers: Mapping[int, Any]) -> Any | None:
 
     ``None`` means that no invertible constant term was found.
     """
-    rng = random.Random(0)
-    prime = random_prime(rng, 62)
+    rng = Draws(layers.values())
+    prime = rng.prime(62)
     shift = next((c for c in (0, 1, -1, 5) if nmod_mat(_shifted(layers, c)[0], prime).det()), None)
     if shift is None:
         return None
@@ -59,7 +59,7 @@ def determinant(layers: Mapping[int, Any]) -> Any | None:
     constant = parts[0].transpose()
     values, modulus = [0] * (len(states) + 1), 1
     while modulus <= bound:
-        prime = random_prime(rng, 62)
+        prime = rng.prime(62)
         base = nmod_mat(constant, prime)
         if modulus % prime and (scale := base.det()):
             companion = nmod_mat(select, prime) * base.solve(nmod_mat(higher, prime))

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +21,7 @@ import numpy as np
 from sage_diffres.kernel import clouds, modular
 from sage_diffres.kernel.clouds import Array, Program
 from sage_diffres.kernel.dense import first_relation
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.modular import UnluckyError
 from sage_diffres.kernel.newton import RationalVector
 from sage_diffres.runtime import parallel, work
@@ -156,16 +156,14 @@ def _with_degrees(task: Task, keys: Sequence[Key]) -> Task:
     return replace(task, degrees=np.array(list(degrees.values())))
 
 
-def support(
-    program: Program, space: Space, slices: Sequence[int], rng: random.Random
-) -> Task | None:
+def support(program: Program, space: Space, slices: Sequence[int], rng: Draws) -> Task | None:
     """Return the task for the first relation in the space; ``None`` proves that there is none.
 
     The task leaves out the slice variables on which the relation does not depend.
     """
     task = Task(program, space, slices, range(space.size))
     for _ in range(_MOST_FAILURES):
-        prime = modular.random_prime(rng, clouds.PRIME_BITS)
+        prime = rng.prime(clouds.PRIME_BITS)
         fixed = {variable: rng.randrange(prime) for variable in slices}
         with contextlib.suppress(UnluckyError):
             generator = np.random.default_rng(prime)
@@ -194,9 +192,9 @@ def _lifted(residues: Sequence[int], modulus: int) -> list[int] | None:
     return [modular.symmetric(residue * scale % modulus, modulus) for residue in residues]
 
 
-def lifts(task: Task, rng: random.Random, executor: Any = None) -> Iterator[Image]:
+def lifts(task: Task, rng: Draws, executor: Any = None) -> Iterator[Image]:
     """Yield candidates for the relation over the integers, from more and more primes."""
-    jobs = ((task, modular.random_prime(rng, clouds.PRIME_BITS)) for _ in itertools.count())
+    jobs = ((task, rng.prime(clouds.PRIME_BITS)) for _ in itertools.count())
     keys: list[Key] = []
     residues: list[int] = []
     modulus, failures = 1, 0

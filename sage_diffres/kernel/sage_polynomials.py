@@ -55,6 +55,9 @@ class SagePolynomial:
     def __eq__(self, other: object) -> bool:
         return bool(self.inner == _inner(other))
 
+    def __str__(self) -> str:
+        return str(self.inner)
+
     def __len__(self) -> int:
         return int(self.inner.number_of_terms())
 

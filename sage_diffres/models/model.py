@@ -137,10 +137,10 @@ class ODEModel(SageObject):
     def _repr_(self) -> str:
         time = self._model.tower.derivation.time()
         parts = {
-            "states": self.states(),
-            "inputs": self.inputs(),
-            "outputs": self.outputs(),
-            "parameters": self.parameters(),
+            "states": self._model.states,
+            "inputs": self._model.inputs,
+            "outputs": self._model.outputs,
+            "parameters": [name for name in self._model.tower.parameters if name != time],
         }
         extra = {
             "algebraic": self._model.algebraic,
@@ -221,8 +221,8 @@ class ODEModel(SageObject):
             sage: ODEModel("x' = r*x*(1 - x/K) + t").parameters()
             (K, r)
         """
-        images = self._ring.derivation()
-        return tuple(tower.generator(self._ring.base_ring(), n) for n in images if not images[n])
+        pairs = zip(self._model.tower.derivation.parameters.values(), self._ring.base_ring().gens())
+        return tuple(generator for rate, generator in pairs if not rate)
 
     def added_variables(self) -> dict[str, str]:
         r"""

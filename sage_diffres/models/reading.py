@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -110,8 +111,8 @@ class _Layout:
                         node.offset,
                         "e is a name here, so this power is ambiguous; write exp(...), or rename e",
                     )
-        self.defined: list[str] = []
-        self.states: list[str] = []
+        self.defined: dict[str, None] = {}  # a set that keeps the order of the equations
+        self.states: set[str] = set()
         for equation, nodes in zip(self.equations, self.nodes):
             self._define(equation, nodes, algebraic)
 
@@ -143,9 +144,9 @@ class _Layout:
             if name in taken:
                 advice = "" if taken is self.defined else ", so it cannot have an equation"
                 raise error_at(self.text, left.offset, f"{name} is {role}{advice}")
-        self.defined.append(name)
+        self.defined[name] = None
         if state:
-            self.states.append(state)
+            self.states.add(state)
 
     def parameters(self) -> list[str]:
         """Return the other names, time included; refuse one that is written as a function."""
@@ -177,12 +178,10 @@ class _Layout:
 
     def unused(self) -> list[str]:
         """Return the names of order 0 that no other equation uses."""
-        uses = [{_name(node, self.time) for node in nodes} for nodes in self.nodes]
-        return [
-            name
-            for name in self.defined
-            if name not in self.states and sum(name in u for u in uses) == 1
-        ]
+        uses = Counter(
+            name for nodes in self.nodes for name in {_name(n, self.time) for n in nodes}
+        )
+        return [name for name in self.defined if name not in self.states and uses[name] == 1]
 
 
 def _read(layout: _Layout, tower: Tower) -> tuple[FunctionReader, list[JetFraction]]:
@@ -199,11 +198,11 @@ def _read(layout: _Layout, tower: Tower) -> tuple[FunctionReader, list[JetFracti
 
 def _rules(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -> Rules:
     tower = reader.tower
-    moving = [added for added in reader.added if added.name in tower.indeterminates]
+    moving = [added for added in reader.added if tower.is_indeterminate(added.name)]
     values = values + [functions.equation(added, tower) for added in moving]
     equations: dict[Symbol, JetFraction] = {}
     for i, (name, value) in enumerate(
-        zip(layout.defined + [added.name for added in moving], values)
+        zip([*layout.defined, *(added.name for added in moving)], values)
     ):
         leader = Symbol(name, value.order([name]))
         if value.degree(leader) <= 0 or (name in layout.states and not leader.order):
@@ -270,14 +269,15 @@ def read_model(
         (algebraic, plain, "algebraic variable"),
         (inputs, used, "input"),
     ):
-        for name in names:
-            if name not in pool or names.count(name) > 1 or name == time:
+        for name, count in Counter(names).items():
+            if name not in pool or count > 1 or name == time:
                 raise ValueError(
                     f"the {role} {name} is listed twice"
-                    if names.count(name) > 1
+                    if count > 1
                     else f"the equations have no {role} {name}"
                 )
-    others = [name for name in layout.defined if name not in outputs]
+    observed = set(outputs)
+    others = [name for name in layout.defined if name not in observed]
     images = {name: ONE if name == time else ZERO for name in layout.parameters()}
     reader, values = _read(layout, Tower(QQ, Derivation(images), (*outputs, *inputs, *others)))
     rules = _rules(layout, reader, values)
@@ -288,7 +288,7 @@ def read_model(
         tuple(name for name, order in rules.orders.items() if order),
         tuple(inputs),
         tuple(outputs),
-        tuple(name for name, order in rules.orders.items() if not order and name not in outputs),
+        tuple(name for name, order in rules.orders.items() if not order and name not in observed),
         tuple(reader.added),
         rules,
     )

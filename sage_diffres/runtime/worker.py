@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+
 import concurrent.futures
 import contextlib
 import ctypes
@@ -24,6 +26,7 @@ from sage_diffres.runtime import machine, memo
 _PR_SET_PDEATHSIG = 1
 _OUT_OF_MEMORY = re.compile(r"(?i)(allocate|no more|out of) memory|memory allocation|bad_alloc")
 _LAST_WORDS = 3_000  # bytes of the child's output that an error quotes
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _STAGE, _OUTCOME = b"S", b"R"
 
 
@@ -113,6 +116,8 @@ class Worker:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         faulthandler.enable(2, all_threads=False)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        gc.freeze()  # a collection would copy every page of Sage's objects
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         machine.limit_memory()
         memo.start_journal()
 

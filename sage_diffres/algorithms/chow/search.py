@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,7 +34,7 @@ class Search:
     def __init__(self, planes: Hyperplanes, max_size: int | None, seed: int) -> None:
         if planes.tower.field is not QQ:
             raise ValueError("the searches need rational numbers; leave the algorithm out")
-        self.planes, self.rng = planes, random.Random(seed)
+        self.planes, self.rng = planes, planes.whole.rules.draws(seed)
         self.limit = MAX_ANSATZ if max_size is None else max_size
         self.steps: list[Step] = []
         self.exhausts_orders = False

@@ -6,12 +6,22 @@ import math
 import random
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 from sage_diffres.algorithms.elimination import reduction, tangents
 from sage_diffres.algorithms.elimination.sampling import Rules
 from sage_diffres.formats import printing
 from sage_diffres.jets import factors, orders
-from sage_diffres.jets.fraction import JetFraction, Symbol, align, hidden, number, total, variable
+from sage_diffres.jets.fraction import (
+    JetFraction,
+    Symbol,
+    align,
+    draws,
+    hidden,
+    number,
+    total,
+    variable,
+)
 from sage_diffres.jets.ranking import BlockOrder, is_reduced
 from sage_diffres.jets.tower import Tower
 from sage_diffres.runtime import work
@@ -40,6 +50,11 @@ class Chain:
                 cause = "so the ideal is the unit ideal" if value else "and has no leader"
                 raise ValueError(f"{self._show(value)} involves no ranked indeterminate, {cause}")
             self.leaders.append(leader)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle for another process, without the prolongations."""
+        known = {key: vars(self)[key] for key in ("is_prime", "ideal_order") if key in vars(self)}
+        return Chain, (self.tower, self.order, self.values), known
 
     def _show(self, value: JetFraction) -> str:
         return printing.show(value, self.tower)
@@ -113,7 +128,7 @@ class Chain:
 
     def is_regular(self) -> bool:
         """Tell whether no initial or separant is a zero divisor; a specialisation mostly shows it."""
-        special = self._specialized(random.Random(0))
+        special = self._specialized(draws(self.values))
         return (special is not None and not self._irregular(special)) or not self._irregular(
             self.values
         )
@@ -142,7 +157,7 @@ class Chain:
         degrees = [value.degree(leader) for value, leader in zip(self.values, self.leaders)]
         if math.prod(degrees) == 1:
             return True
-        rng = random.Random(0)
+        rng = draws(self.values)
         for attempt in range(20):
             # An irreducible specialisation is proof. A reducible one is not, so go on in general.
             values = self._specialized(rng) if attempt < 3 else self.values

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -10,6 +9,7 @@ from sage_diffres.algorithms.elimination.sampling import Rules
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms
 from sage_diffres.kernel import relations as kernel
 from sage_diffres.kernel.clouds import Program, Term
+from sage_diffres.kernel.draws import Draws
 
 _CANDIDATES = 8
 
@@ -63,7 +63,7 @@ def relations(
     rules: Rules,
     space: Space,
     slices: Sequence[Symbol],
-    rng: random.Random,
+    rng: Draws,
     solved: Mapping[Symbol, JetFraction | None] | None = None,
     executor: Any = None,
 ) -> Iterator[dict[int, JetFraction]]:

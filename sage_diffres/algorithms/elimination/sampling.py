@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import contextlib
 import random
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, draws, number, total, variable
 from sage_diffres.kernel import modular
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.modular import Place, UnluckyError
 from sage_diffres.runtime import work
 
@@ -38,6 +39,15 @@ class Rules:
         self._depths: dict[Symbol, int] = {}
         self._coefficients: dict[Symbol, list[JetFraction]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle for another process, without the prolongations."""
+        return Rules, (self.equations, self.derivation, self.field)
+
+    def draws(self, seed: int = 0, others: Iterable[JetFraction] = ()) -> Draws:
+        """Return the random generator for a question about these rules and the ``others``."""
+        rates = filter(None, self.derivation.parameters.values())
+        return draws([*self.equations.values(), *rates, *others], seed)
+
     def is_free(self, symbol: Symbol) -> bool:
         """Tell whether a derivative may take any value."""
         return symbol.name not in self.orders or symbol.order < self.orders[symbol.name]
@@ -52,12 +62,29 @@ class Rules:
                 )
         return self._prolonged[symbol]
 
+    def in_solving_order(self, symbol: Symbol, known: Container[Symbol]) -> Iterator[Symbol]:
+        """Yield ``symbol`` after all that it depends on. The caller must add each to ``known``."""
+        pending = [symbol]
+        while pending:
+            current = pending[-1]
+            needed = () if current in known or self.is_free(current) else self.needs(current)
+            if missing := [other for other in needed if other not in known]:
+                pending += reversed(missing)
+            elif pending.pop() not in known:
+                yield current
+
+    def needs(self, symbol: Symbol) -> list[Symbol]:
+        """Return the other symbols in the equation that determines ``symbol``."""
+        return [other for other in self.equation(symbol).symbols() if other != symbol]
+
     def depth(self, symbol: Symbol) -> int:
         """Return a number that is larger than that of each symbol which ``symbol`` depends on."""
-        if symbol not in self._depths and not self.is_free(symbol):
-            others = (s for s in self.equation(symbol).symbols() if s != symbol)
-            self._depths[symbol] = 1 + max(map(self.depth, others), default=0)
-        return self._depths.get(symbol, 0)
+        for step in self.in_solving_order(symbol, self._depths):
+            below = (
+                [] if self.is_free(step) else [0, *map(self._depths.__getitem__, self.needs(step))]
+            )
+            self._depths[step] = 1 + max(below, default=-1)
+        return self._depths[symbol]
 
     def coefficients(self, symbol: Symbol) -> list[JetFraction]:
         if symbol not in self._coefficients:
@@ -76,7 +103,8 @@ class Sample:
 
     def __getitem__(self, symbol: Symbol) -> int:
         if symbol not in self.values:
-            self.values[symbol] = self._solve(symbol)
+            for step in self.rules.in_solving_order(symbol, self.values):
+                self.values[step] = self._solve(step)
         return self.values[symbol]
 
     def _solve(self, symbol: Symbol) -> int:
@@ -101,7 +129,7 @@ class Sample:
         return result * self.place.inverse(self.place.value(value.den, point)) % self.place.prime
 
 
-def with_sample(rules: Rules, rng: random.Random, task: Callable[[Sample], T]) -> T:
+def with_sample(rules: Rules, rng: Draws, task: Callable[[Sample], T]) -> T:
     """Run ``task`` on a random solution, with new primes and points until one is generic."""
     for _ in range(_ATTEMPTS):
         try:
@@ -114,8 +142,9 @@ def with_sample(rules: Rules, rng: random.Random, task: Callable[[Sample], T]) -
 class Selector:
     """Picks, among polynomials whose product is in a prime ideal, those that are in it."""
 
-    def __init__(self, rules: Rules, seed: int = 0) -> None:
-        self.rules, self.rng = rules, random.Random(seed)
+    def __init__(self, rules: Rules, seed: int = 0, given: Iterable[JetFraction] = ()) -> None:
+        """``given`` are the values to be tested that do not derive from the rules."""
+        self.rules, self.rng = rules, rules.draws(seed, given)
         self.certain = True  # whether every choice so far was the only one left
         self._samples: dict[int, Sample] = {}
 

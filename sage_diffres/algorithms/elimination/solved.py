@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import random
-from collections.abc import Callable, Sequence
+import graphlib
+from collections.abc import Callable, Mapping, Sequence
 
 from sage_diffres.algorithms.elimination.sampling import Rules, Sample
 from sage_diffres.jets import factors
@@ -16,25 +16,46 @@ _MOST_ASSIGNMENTS = 2_000
 
 
 def is_ranked(leaders: Sequence[Symbol], equations: Sequence[JetFraction]) -> bool:
-    """Tell whether some ranking makes these the leaders: no cycle of dependence gains order.
+    """Tell whether some ranking makes these the leaders: every cycle of dependence loses order.
 
-    An edge says how far above its leader's order an equation has another leader's name.
+    An edge says how far above its leader's order an equation has another leader's name. Scaled and
+    raised by one, the gains of a cycle are positive exactly if it loses no order.
     """
-    count = len(leaders)
-    gain = [
-        [
-            order - start if j != i and (order := f.order([name])) >= 0 else None
-            for j, (name, start) in enumerate(leaders)
-        ]
+    place = {leader.name: j for j, leader in enumerate(leaders)}
+    edges = [
+        {
+            j: order - leaders[j].order
+            for name, order in f.symbols()
+            if (j := place.get(name, i)) != i
+        }
         for i, f in enumerate(equations)
     ]
-    for k in range(count):
-        for row in gain:
-            if (first := row[k]) is not None:
-                for j, second in enumerate(gain[k]):
-                    if second is not None and ((old := row[j]) is None or old < first + second):
-                        row[j] = first + second
-    return all((loop := gain[i][i]) is None or loop < 0 for i in range(count))
+    if all(gain <= 0 for row in edges for gain in row.values()):  # the usual case, in linear time
+        level = {i: [j for j, gain in row.items() if not gain] for i, row in enumerate(edges)}
+        return _is_acyclic(level)
+    scale = len(edges) + 1
+    return not _has_positive_cycle([{j: g * scale + 1 for j, g in row.items()} for row in edges])
+
+
+def _is_acyclic(graph: Mapping[int, Sequence[int]]) -> bool:
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError:
+        return False
+    return True
+
+
+def _has_positive_cycle(edges: Sequence[Mapping[int, int]]) -> bool:
+    """Apply Bellman and Ford's test, extending only the paths that have just grown."""
+    longest, grown = [0] * len(edges), set(range(len(edges)))
+    for _ in range(len(edges) + 1):
+        starts, grown = sorted(grown), set()
+        for i in starts:
+            for j, weight in edges[i].items():
+                if longest[i] + weight > longest[j]:
+                    longest[j] = longest[i] + weight
+                    grown.add(j)
+    return bool(grown)
 
 
 def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list[Symbol] | None:
@@ -89,7 +110,7 @@ def rational_rules(problem: Problem) -> Rules | None:
 
 def can_be_nonzero(rules: Rules, values: Sequence[JetFraction]) -> bool:
     """Look for a solution of the rules on which none of the values is zero."""
-    rng = random.Random(0)
+    rng = rules.draws(others=values)
     has_roots = any(value.degree(s) > 1 for s, value in rules.equations.items())
     for _ in range(500 if has_roots else 3):
         with contextlib.suppress(UnluckyError):

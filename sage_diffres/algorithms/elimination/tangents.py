@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Collection, Sequence
 
 from sage_diffres.algorithms.elimination.sampling import Rules, Sample, with_sample
@@ -53,7 +52,7 @@ def profile(
         rows = [[gradient.get(free, 0) for free in columns] for gradient in gradients]
         return modular.independent_rows(rows, sample.place.prime)
 
-    rng = random.Random(0)
+    rng = rules.draws()
     tries = [with_sample(rules, rng, independent) for _ in range(_SAMPLES)]
     best = set(min(tries, key=lambda rows: (-len(rows), rows)))
     return dict(reversed([symbol for i, symbol in enumerate(symbols) if i not in best]))

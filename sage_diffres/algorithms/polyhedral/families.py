@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Sequence
 
 from sage_diffres.algorithms.polyhedral.cells import Point, Support, subtract
 from sage_diffres.kernel import integer_matrices, modular
+from sage_diffres.kernel.draws import Draws
 
 
 def circuits(supports: Sequence[Support]) -> list[list[int]]:
@@ -15,8 +15,8 @@ def circuits(supports: Sequence[Support]) -> list[list[int]]:
     Their number is the codimension of the coefficients for which there is a common root.
     By Rado's theorem, supports are independent when a random direction in each is.
     """
-    rng = random.Random(0)
-    prime = modular.random_prime(rng, 62)
+    rng = Draws(supports)
+    prime = rng.prime(62)
     directions = []
     for support in supports:
         weights = [rng.randrange(prime) for _ in support]

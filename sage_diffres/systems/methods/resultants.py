@@ -153,7 +153,7 @@ class ResultantMethods(PerturbationMethods):
                 "the system is not generic or in solved form, so no factor may be dropped"
             )
         value = self._ring(multiple)._value
-        selector = sampling.Selector(rules)
+        selector = sampling.Selector(rules, given=[value])
         if not value or not selector.contains(value):
             raise ValueError("the polynomial is not a nonzero element of the system's ideal")
         found = nonlinear.factor_in_ideal(value, self._problem, selector)
