@@ -39,3 +39,16 @@ def test_imports_point_down():
             if parts[0] == "sage_diffres" and LAYERS.index(parts[1]) > LAYERS.index(layer):
                 upward.add((path.stem, parts[1]))
     assert upward == {("polynomial_ring", "systems")}  # R.system() and R.characteristic_set()
+
+
+def test_public_signatures_have_real_types():
+    vague = []
+    for name in sage_diffres.__all__:
+        item = getattr(sage_diffres, name)
+        owners = [
+            c for c in getattr(item, "__mro__", ()) if c.__module__.startswith("sage_diffres")
+        ]
+        members = [v for c in owners for k, v in vars(c).items() if not k.startswith("_")]
+        for function in filter(inspect.isfunction, [item, *members]):
+            vague += [function.__name__] * ("Any" in str(inspect.signature(function)))
+    assert vague == []

@@ -1,11 +1,13 @@
 """Each way to compute minors, against Sage's determinant."""
 
+import pickle
+
 from sage.all import QQ, PolynomialRing, matrix
 
 import numpy as np
 import pytest
 
-from sage_diffres.kernel import determinants, evaluation, polynomials
+from sage_diffres.kernel import determinants, evaluation, memory, polynomials
 from sage_diffres.kernel.dense import first_relation
 from sage_diffres.kernel.expansion import Expansion
 
@@ -65,3 +67,21 @@ def test_first_relation_of_a_large_matrix(last):
     weights = generator.integers(prime, size=last).tolist()
     entries[:, last] = -(entries[:, :last].astype(object) @ np.array(weights, dtype=object)) % prime
     assert first_relation(entries, prime) == [*weights, 1]
+
+
+@pytest.mark.parametrize("in_bulk", [True, False])
+def test_packing_restores_every_polynomial(rng, in_bulk, monkeypatch):
+    assert memory.works()
+    monkeypatch.setattr(memory, "works", lambda: in_bulk)
+    ring = polynomials.context(rng.choice([1, 3, 8, 9, 40]))
+    top = rng.choice([100, 200, 2**20, 2**62, 2**70])
+    terms = {
+        tuple(rng.randrange(top) for _ in range(ring.count)): rng.choice([-1, 1])
+        * (2 ** rng.choice([3, 61, 62, 63, 64, 128, 500]) + rng.randint(-1, 1))
+        for _ in range(200)
+    }
+    poly = ring.from_terms(terms) * rng.choice([1, -6, 10**30]) / rng.choice([1, 7**40])
+    copy = polynomials.unpack(pickle.loads(pickle.dumps(polynomials.pack(poly))), ring)
+    assert copy == poly
+    assert (copy + 1) * copy - copy == poly**2
+    assert polynomials.exponents_of(poly) == sorted(terms, reverse=True)

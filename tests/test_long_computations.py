@@ -6,18 +6,24 @@ import signal
 import subprocess
 import sys
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import flint
 import pytest
 from dask.distributed import Client, LocalCluster
+from helpers import ring
 
-from sage_diffres import EliminationTimeout, ODEModel
+from sage_diffres import EliminationTimeout, ODEModel, generic_system
+from sage_diffres.algorithms import routing
+from sage_diffres.runtime import work
 
 CORPUS = Path(__file__).parent.parent / "examples" / "benchmarks" / "models"
 PREAMBLE = f"""
 import os, resource
 from sage_diffres import *
+from sage.all import QQ
 def model(name):
     return ODEModel.from_file({str(CORPUS)!r} + "/" + name + ".txt")
 def usable():
@@ -27,6 +33,8 @@ ENDLESS = {
     "projection": "model('feedforward_hill').input_output_equations('projection')",
     "interpolation": "model('dense_3_2_2').input_output_equations()",
     "expansion": "generic_system([1, 1], [2, 2]).resultant()",
+    "derivative": "DifferentialPolynomialRing(QQ, 'x, y, z')('x^5*y^5*z^5').derivative(60)",
+    "power": "sum(DifferentialPolynomialRing(QQ, 'a, b, c, d, e, f').gens())**200",
     "blad": "model('dense_2_3_3').system().decompose()",
 }
 
@@ -53,7 +61,7 @@ def processes_in_session(session):
     return found
 
 
-@pytest.mark.parametrize("kind", ENDLESS)
+@pytest.mark.parametrize("kind", ["interpolation", "expansion", "blad"])
 def test_ctrl_c_returns_and_leaves_no_process(kind):
     code = f"""
 print("started", flush=True)
@@ -73,11 +81,11 @@ input()
         child.communicate("\n")
 
 
-@pytest.mark.parametrize("kind", ["projection", "expansion"])
+@pytest.mark.parametrize("kind", ["projection", "expansion", "derivative", "power"])
 def test_running_out_of_memory_is_an_error(kind):
     code = f"""
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000, resource.RLIM_INFINITY))
+resource.setrlimit(resource.RLIMIT_AS, (used + 250_000_000, resource.RLIM_INFINITY))
 try:
     {ENDLESS[kind]}
 except MemoryError as error:
@@ -92,8 +100,76 @@ except MemoryError as error:
 
 def test_timeout_says_how_far_the_work_got():
     model = ODEModel.from_file(CORPUS / "feedforward_hill.txt")
-    with pytest.raises(EliminationTimeout, match=r"stopped after 1 s, at: projection step \d"):
+    with pytest.raises(
+        EliminationTimeout, match=r"stopped after 1 s, at: projection step \d"
+    ) as caught:
         model.input_output_equations("projection", timeout=1)
+    assert "Forked" not in "".join(traceback.format_exception(caught.value)).replace(
+        "except _Forked", ""
+    )
+
+
+@pytest.mark.parametrize("timeout", [0, -1, "5", float("nan"), [1]])
+def test_a_bad_timeout_is_refused(timeout):
+    with pytest.raises(ValueError, match="positive number of seconds"):
+        ring("x")("x").derivative(timeout=timeout)
+
+
+def test_timeout_works_outside_the_main_thread():
+    with ThreadPoolExecutor(1) as thread:
+        future = thread.submit(ring("x, y, z")("x^5*y^5*z^5").derivative, 200, timeout=0.3)
+        with pytest.raises(EliminationTimeout):
+            future.result()
+
+
+def test_the_users_flint_threads_neither_hang_a_worker_nor_change():
+    flint.ctx.threads = 2
+    try:
+        assert generic_system([1, 1], [1, 3]).resultant(timeout=60).number_of_terms() == 245_749
+        assert work.run(lambda: flint.ctx.threads, timeout=60, cost=work.LONG) >= 1
+        assert flint.ctx.threads == 2
+    finally:
+        flint.ctx.threads = 1
+
+
+@pytest.mark.parametrize(
+    ("death", "cause"),
+    [
+        (lambda: os.kill(os.getpid(), signal.SIGSEGV), r"(?s)Segmentation.*in <lambda>"),
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), "Killed"),
+        (lambda: os._exit(3), "status 3"),
+        (lambda: lambda: None, "(?s)status 0.*local object"),
+    ],
+)
+def test_a_dead_worker_is_explained(death, cause):
+    with pytest.raises(RuntimeError, match=cause):
+        work.run(death, cost=work.LONG)
+
+
+def test_an_error_in_a_worker_keeps_its_traceback():
+    def faulty_step():
+        return 1 / 0
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        work.run(faulty_step, cost=work.LONG)
+    assert "in faulty_step" in str(caught.value.__cause__)
+
+
+@pytest.mark.parametrize("threshold", [work.LONG, 0], ids=["in the session", "in a worker"])
+def test_systems_and_models_remember(threshold, monkeypatch):
+    monkeypatch.setattr(work, "LONG", threshold)
+    linear, split = (ring("x, y, u").system(f"x = u'; {f}", "u") for f in ("y = u", "x^2 = u^2"))
+    model = ODEModel("x' = a*x; y = x")
+    eliminant, equations = linear.eliminant(), model.input_output_equations()
+    with pytest.raises(ValueError, match="no eliminant"):
+        split.eliminant()
+    monkeypatch.delattr(routing, "eliminate")
+    monkeypatch.delattr("sage_diffres.algorithms.elimination.prime.eliminate")
+    assert (linear.eliminate()[0][0], linear.dimension()) == (eliminant, 1)
+    assert sum(A(f) for A, f in zip(linear.certificate(), linear.equations())) == eliminant
+    assert len(split.eliminate()) == 2
+    assert model.input_output_equations() == equations
+    assert list(model.monic_coefficients()) == equations[0].monomials()
 
 
 def test_progress_shows_only_in_a_terminal():

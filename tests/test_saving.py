@@ -27,3 +27,14 @@ def test_pickles_name_no_private_module():
     data = pickle.dumps(saved_objects.objects())
     assert [text for _, text, _ in pickletools.genops(data) if "sage_diffres." in str(text)] == []
     saved_objects.check(pickle.loads(data))
+
+
+def test_errors_and_classes_that_format_1_stored_by_their_module():
+    code = r"""
+import pickle
+error = pickle.loads(b"csage_diffres.jets.tokens\nParseError\n(Vbad\nI1\nI2\ntR.")
+model = pickle.loads(b"csage_diffres.model\nODEModel\n.")
+print(error, model("x' = x").states(), b"formats" in pickle.dumps(error))
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout == "line 1, column 2: bad (x,) False\n", run.stderr

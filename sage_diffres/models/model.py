@@ -7,10 +7,16 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cached_property
 from typing import Any
 
 from sage.all import QQ, PolynomialRing, PowerSeriesRing, latex
 
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.rings.power_series_ring_element import PowerSeries
+from sage.rings.rational import Rational
+from sage.structure.element import RingElement
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.elimination import prime, reduction
@@ -25,12 +31,16 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.models import functions, reading, series
-from sage_diffres.rings.element import natural
+from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
+from sage_diffres.rings.element import DifferentialElement, natural
 from sage_diffres.rings.parent import as_list, split_names
+from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 from sage_diffres.runtime import work
-from sage_diffres.runtime.work import long_running
+from sage_diffres.runtime.memo import Memo
+from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
+from sage_diffres.systems.system import DifferentialSystem
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -69,13 +79,16 @@ class ODEModel(SageObject):
         [y''^2 - 2*a*y'*y'' + y'^2*u'^2 + a^2*y'^2 - 2*a*y*y'*u'^2 + a^2*y^2*u'^2 - u'^2]
     """
 
+    @in_session
     def __init__(
         self,
-        equations: Any,
-        inputs: Any = (),
-        outputs: Any = None,
-        algebraic: Any = (),
+        equations: Equations,
+        inputs: Names = (),
+        outputs: Names | None = None,
+        algebraic: Names = (),
         time: str = "t",
+        *,
+        timeout: float | None = None,
     ) -> None:
         texts = [as_text(item) for item in as_list(equations)]
         if None in texts or isinstance(equations, Mapping):
@@ -91,6 +104,7 @@ class ODEModel(SageObject):
             clock[0],
         )
         self._model = model = work.run(lambda: reading.read_model(*self._arguments))
+        self._memo = Memo()
         names = model.tower.parameters
         base = PolynomialRing(QQ, len(names), names) if names else QQ
         derivation = {name: 1 for name in names if name == clock[0]}
@@ -100,11 +114,13 @@ class ODEModel(SageObject):
     def from_file(
         cls,
         path: str | os.PathLike[str],
-        inputs: Any = (),
-        outputs: Any = None,
-        algebraic: Any = (),
+        inputs: Names = (),
+        outputs: Names | None = None,
+        algebraic: Names = (),
         time: str = "t",
         encoding: str | None = None,
+        *,
+        timeout: float | None = None,
     ) -> ODEModel:
         r"""
         Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
@@ -118,7 +134,9 @@ class ODEModel(SageObject):
             sage: ODEModel.from_file(path).input_output_equations()
             [y' + k*y]
         """
-        return cls(files.read_text(path, encoding), inputs, outputs, algebraic, time)
+        return cls(
+            files.read_text(path, encoding), inputs, outputs, algebraic, time, timeout=timeout
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         text, inputs, _, algebraic, time = self._arguments
@@ -156,14 +174,14 @@ class ODEModel(SageObject):
     def _latex_(self) -> str:
         return str(latex(self._ring.system(self.equations())))
 
-    def _wrapped(self, names: tuple[str, ...]) -> tuple[Any, ...]:
+    def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
         return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
 
     def _problem(self, kept: tuple[str, ...]) -> Problem:
         unknowns = tuple(name for name in self._model.rules.orders if name not in kept)
         return Problem(self._ring._tower, self._model.equations, unknowns)
 
-    def ring(self) -> Any:
+    def ring(self) -> DifferentialPolynomialRing:
         r"""
         Return the differential polynomial ring of all the model's names, in which its results lie.
 
@@ -175,7 +193,7 @@ class ODEModel(SageObject):
         """
         return self._ring
 
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
         Return the states, including those added for functions.
 
@@ -187,7 +205,7 @@ class ODEModel(SageObject):
         """
         return self._wrapped(self._model.states)
 
-    def inputs(self) -> tuple[Any, ...]:
+    def inputs(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
         Return the inputs.
 
@@ -199,7 +217,7 @@ class ODEModel(SageObject):
         """
         return self._wrapped(self._model.inputs)
 
-    def outputs(self) -> tuple[Any, ...]:
+    def outputs(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
         Return the outputs.
 
@@ -211,7 +229,7 @@ class ODEModel(SageObject):
         """
         return self._wrapped(self._model.outputs)
 
-    def parameters(self) -> tuple[Any, ...]:
+    def parameters(self) -> tuple[MPolynomial, ...]:
         r"""
         Return the constant parameters, in alphabetical order, as elements of the base ring.
 
@@ -238,7 +256,7 @@ class ODEModel(SageObject):
             added.name: functions.meaning(added, self._model.tower) for added in self._model.added
         }
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[DifferentialPolynomial]:
         r"""
         Return the equations as polynomials, without denominators.
 
@@ -250,7 +268,7 @@ class ODEModel(SageObject):
         """
         return [self._ring._wrap(value) for value in self._model.equations]
 
-    def system(self) -> Any:
+    def system(self) -> DifferentialSystem:
         r"""
         Return the model as a :class:`DifferentialSystem` that keeps the inputs and outputs.
 
@@ -260,6 +278,10 @@ class ODEModel(SageObject):
             sage: ODEModel("x' = 1/x; y = x^2").system().eliminant()
             y' - 2
         """
+        return self._system
+
+    @cached_property
+    def _system(self) -> DifferentialSystem:
         rules = self._model.rules
         separants = [value.partial(leader) for leader, value in rules.equations.items()]
         nonzero = [self._ring._wrap(v) for v in separants if v.jets(self._ring._names_own)]
@@ -268,7 +290,7 @@ class ODEModel(SageObject):
         )
 
     @long_running
-    def characteristic_set(self) -> CharacteristicSet:
+    def characteristic_set(self, *, timeout: float | None = None) -> CharacteristicSet:
         r"""
         Return the characteristic set of the model's prime ideal.
 
@@ -297,7 +319,9 @@ class ODEModel(SageObject):
         raise ValueError("no block ranking suits these equations; write them at first order")
 
     @long_running
-    def reduce(self, expression: Any, *, timeout: float | None = None) -> Any:
+    def reduce(
+        self, expression: ElementLike, *, timeout: float | None = None
+    ) -> DifferentialElement:
         r"""
         Rewrite an expression in the states and the inputs, with no derivative of a state or an output.
 
@@ -313,8 +337,8 @@ class ODEModel(SageObject):
 
     @long_running
     def lie_derivative(
-        self, expression: Any, order: int = 1, *, timeout: float | None = None
-    ) -> Any:
+        self, expression: ElementLike, order: int = 1, *, timeout: float | None = None
+    ) -> DifferentialElement:
         r"""
         Return a derivative of an expression along the model, reduced as by :meth:`reduce`.
 
@@ -355,12 +379,12 @@ class ODEModel(SageObject):
     @long_running
     def series_solution(
         self,
-        values: Mapping[Any, Any] | None = None,
+        values: Substitutions | None = None,
         precision: int = 10,
         seed: int | None = None,
         *,
         timeout: float | None = None,
-    ) -> dict[str, Any]:
+    ) -> dict[str, PowerSeries | Rational]:
         r"""
         Return a power series solution at time 0, and the parameters' values, ready for ``subs``.
 
@@ -402,28 +426,29 @@ class ODEModel(SageObject):
         }
 
     def _eliminated(
-        self, kept: tuple[str, ...], options: prime.Options, timeout: float | None
-    ) -> list[Any]:
+        self, kept: tuple[str, ...], options: prime.Options
+    ) -> list[DifferentialPolynomial]:
         names = [*kept, *self._model.inputs]
 
         def compute() -> list[JetFraction]:
             return prime.eliminate(self._problem(kept), self._model.rules, names, options).values
 
-        return [
-            self._ring._wrap(v)
-            for v in work.run(compute, timeout, may_fork=options.executor is None)
-        ]
+        if options.executor is not None:  # its threads and connections do not survive a fork
+            return list(map(self._ring._wrap, compute()))
+        values = work.run(lambda: self._memo.get((kept, options), compute))
+        return [self._ring._wrap(value) for value in values]
 
+    @in_session
     def input_output_equations(
         self,
         algorithm: str | None = None,
         proof: bool = False,
         seed: int = 0,
         max_size: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         *,
         timeout: float | None = None,
-    ) -> list[Any]:
+    ) -> list[DifferentialPolynomial]:
         r"""
         Return one irreducible equation of least order for each output, in the outputs and inputs.
 
@@ -454,19 +479,20 @@ class ODEModel(SageObject):
                 "the model has no outputs; add y = ..., pass outputs=, or use state_equation"
             )
         options = prime.Options(algorithm, proof, int(seed), max_size, executor)
-        return self._eliminated(self._model.outputs, options, timeout)
+        return self._eliminated(self._model.outputs, options)
 
+    @in_session
     def state_equation(
         self,
-        state: Any,
+        state: ElementLike,
         algorithm: str | None = None,
         proof: bool = False,
         seed: int = 0,
         max_size: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         *,
         timeout: float | None = None,
-    ) -> Any:
+    ) -> DifferentialPolynomial:
         r"""
         Return the equation for one state alone; the options are those of :meth:`input_output_equations`.
 
@@ -480,13 +506,13 @@ class ODEModel(SageObject):
         if name in self._model.inputs:
             raise ValueError(f"{name} is an input, so it satisfies no equation")
         return self._eliminated(
-            (name,), prime.Options(algorithm, proof, int(seed), max_size, executor), timeout
+            (name,), prime.Options(algorithm, proof, int(seed), max_size, executor)
         )[0]
 
-    @long_running
+    @in_session
     def monic_coefficients(
-        self, equation: Any = None, *, timeout: float | None = None
-    ) -> dict[Any, Any]:
+        self, equation: ElementLike | None = None, *, timeout: float | None = None
+    ) -> dict[DifferentialPolynomial, RingElement]:
         r"""
         Return the coefficients of an input-output equation made monic, as functions of the parameters.
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Callable
 from typing import Any
 
 from sage.all import ZZ, PolynomialRing
 
-from sage.structure.element import RingElement, coerce_binop, get_coercion_model, parent
+from sage.rings.integer import Integer
+from sage.rings.polynomial.ore_polynomial_element import OrePolynomial
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.element import Element, RingElement, get_coercion_model, parent
 from sage.structure.richcmp import op_EQ, op_NE
 
 from sage_diffres.algorithms.operators import sylvester
@@ -17,11 +19,17 @@ from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.operators import Operator
-from sage_diffres.rings.element import DifferentialElement, natural, notebook_latex
+from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.element import (
+    DifferentialElement,
+    coerced,
+    natural,
+    notebook_latex,
+    wrapped,
+)
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
-from sage_diffres.runtime.work import long_running
-
-_coerced: Callable[[Callable[..., Any]], Callable[..., Any]] = coerce_binop
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session, long_running
 
 
 class DifferentialOperator(RingElement):
@@ -48,20 +56,22 @@ class DifferentialOperator(RingElement):
 
     @property
     def _derivation(self) -> Derivation:
-        return self.parent()._coefficients.derivation  # type: ignore[no-any-return]
+        return self.parent()._coefficients.derivation
 
-    def _new(self, coefficients: Operator) -> Any:
+    def _new(self, coefficients: Operator) -> DifferentialOperator:
         return self.parent()._wrap(coefficients)
 
     def _scalar(self, value: JetFraction) -> Any:
         return tower.decode(self.base_ring(), value)
 
+    @long_running
     def _add_(self, other: Any) -> Any:
         return self._new(operators.add(self._operator, other._operator))
 
     def _neg_(self) -> Any:
         return self._new(operators.subtract((), self._operator))
 
+    @long_running
     def _mul_(self, other: Any) -> Any:
         return self._new(operators.multiply(self._operator, other._operator, self._derivation))
 
@@ -87,6 +97,12 @@ class DifferentialOperator(RingElement):
     def __reduce__(self) -> tuple[Any, ...]:
         return self.parent(), (self.list(),)
 
+    def _reduce_for_parent_(self) -> tuple[Any, ...]:
+        return wrapped, (self.parent(), self._operator)
+
+    def _term_count_(self) -> int:
+        return sum(map(len, self._operator))
+
     def _written(self, style: type[printing.Printer]) -> str:
         printer = style(self.parent()._coefficients, self.parent()._coefficients.indeterminates)
         symbol = Symbol(self.parent().variable_name(), 0)
@@ -106,11 +122,15 @@ class DifferentialOperator(RingElement):
 
     _repr_latex_ = notebook_latex
 
-    def __getitem__(self, order: int) -> Any:
+    def __getitem__(self, order: int) -> RingElement:
         inside = natural(order, "the order") < len(self._operator)
         return self._scalar(self._operator[order] if inside else ZERO)
 
-    def __call__(self, function: Any) -> Any:
+    def _applied(self, value: JetFraction, derivation: Derivation) -> JetFraction:
+        return work.run(lambda: operators.apply(self._operator, value, derivation))
+
+    @in_session
+    def __call__(self, function: ElementLike, *, timeout: float | None = None) -> Element:
         r"""
         Apply the operator to a coefficient, a differential polynomial, a series or an expression.
 
@@ -128,20 +148,18 @@ class DifferentialOperator(RingElement):
         if isinstance(function, DifferentialElement):
             ring = get_coercion_model().common_parent(base, parent(function))
             ring._tower.derivation.check_agrees(self._derivation)
-            return ring._wrap(
-                operators.apply(self._operator, function._value, ring._tower.derivation)
-            )
+            return ring._wrap(self._applied(function._value, ring._tower.derivation))
         for ring in (base, base.fraction_field()):
             if ring.has_coerce_map_from(parent(function)):
                 value = tower.encode(ring, ring(function))
-                return tower.decode(ring, operators.apply(self._operator, value, self._derivation))
+                return tower.decode(ring, self._applied(value, self._derivation))
         name = self.parent().variable_name()
         value = operators.apply(self._operator, variable(Symbol(name, 0)), self._derivation)
         return substitution.substitute_functions(
             value, {name: function}, self.parent()._printed, base
         )
 
-    def order(self) -> Any:
+    def order(self) -> Integer:
         r"""
         Return the order, -1 for the zero operator. ``degree`` is the same.
 
@@ -155,7 +173,7 @@ class DifferentialOperator(RingElement):
 
     degree = order
 
-    def list(self) -> builtins.list[Any]:
+    def list(self) -> builtins.list[RingElement]:
         r"""
         Return all coefficients, lowest order first. ``A[k]`` is one of them.
 
@@ -167,7 +185,7 @@ class DifferentialOperator(RingElement):
         """
         return [self._scalar(value) for value in self._operator]
 
-    def leading_coefficient(self) -> Any:
+    def leading_coefficient(self) -> RingElement:
         r"""
         Return the coefficient of the highest order.
 
@@ -192,7 +210,8 @@ class DifferentialOperator(RingElement):
         """
         return bool(self.order() == 0 and self[0].is_unit())
 
-    def monic(self) -> Any:
+    @long_running
+    def monic(self, *, timeout: float | None = None) -> DifferentialOperator:
         r"""
         Return the operator divided on the left by its leading coefficient.
 
@@ -204,7 +223,7 @@ class DifferentialOperator(RingElement):
         """
         return self.parent()._wrap_widening(operators.monic(self._operator))[0]
 
-    def polynomial(self) -> Any:
+    def polynomial(self) -> Polynomial:
         r"""
         Return the commutative Sage polynomial with the same coefficients.
 
@@ -216,7 +235,7 @@ class DifferentialOperator(RingElement):
         """
         return PolynomialRing(self.base_ring(), self.parent().variable_name())(self.list())
 
-    def ore_polynomial(self) -> Any:
+    def ore_polynomial(self) -> OrePolynomial:
         r"""
         Return the operator as one of Sage's Ore polynomials. The ring converts back.
 
@@ -229,7 +248,8 @@ class DifferentialOperator(RingElement):
         """
         return self.parent().ore_ring()(self.list())
 
-    def adjoint(self) -> Any:
+    @long_running
+    def adjoint(self, *, timeout: float | None = None) -> DifferentialOperator:
         r"""
         Return the formal adjoint.
 
@@ -241,7 +261,10 @@ class DifferentialOperator(RingElement):
         """
         return self._new(operators.adjoint(self._operator, self._derivation))
 
-    def commutator(self, other: Any) -> Any:
+    @long_running
+    def commutator(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
         r"""
         Return ``self*other - other*self``.
 
@@ -254,9 +277,11 @@ class DifferentialOperator(RingElement):
         """
         return self * other - other * self
 
-    @_coerced
+    @coerced
     @long_running
-    def right_quo_rem(self, other: Any) -> Any:
+    def right_quo_rem(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> tuple[DifferentialOperator, ...]:
         r"""
         Return ``q`` and ``r`` with ``self == q*other + r`` and ``r`` of lower order than ``other``.
 
@@ -272,9 +297,11 @@ class DifferentialOperator(RingElement):
         parts = operators.right_divide(self._operator, other._operator, self._derivation)
         return self.parent()._wrap_widening(*parts)
 
-    @_coerced
+    @coerced
     @long_running
-    def left_quo_rem(self, other: Any) -> Any:
+    def left_quo_rem(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> tuple[DifferentialOperator, ...]:
         r"""
         Return ``q`` and ``r`` with ``self == other*q + r``, like :meth:`right_quo_rem`.
 
@@ -288,7 +315,7 @@ class DifferentialOperator(RingElement):
         parts = operators.left_divide(self._operator, other._operator, self._derivation)
         return self.parent()._wrap_widening(*parts)
 
-    def _normalized(self, *results: Operator) -> tuple[Any, ...]:
+    def _normalized(self, *results: Operator) -> tuple[DifferentialOperator, ...]:
         """Scale all on the left: the first to monic if the ring allows, else all to primitive."""
         described = self.parent()._coefficients
         if results[0]:
@@ -300,13 +327,15 @@ class DifferentialOperator(RingElement):
             results = tuple(operators.scale(ONE / lead, result) for result in results)
         return tuple(map(self._new, results))
 
-    def _mirrored(self, *results: Any) -> tuple[Any, ...]:
+    def _mirrored(self, *results: Any) -> tuple[DifferentialOperator, ...]:
         """Return the adjoints, with the sign that keeps the first one's leading coefficient."""
         return tuple(-a.adjoint() if results[0].order() % 2 else a.adjoint() for a in results)
 
-    @_coerced
+    @coerced
     @long_running
-    def right_gcd(self, other: Any, *, timeout: float | None = None) -> Any:
+    def right_gcd(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
         r"""
         Return the greatest common right divisor.
 
@@ -323,9 +352,11 @@ class DifferentialOperator(RingElement):
         found = sylvester.right_gcd(self._operator, other._operator, self._derivation)
         return self._normalized(found)[0]
 
-    @_coerced
+    @coerced
     @long_running
-    def right_xgcd(self, other: Any) -> Any:
+    def right_xgcd(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> tuple[DifferentialOperator, ...]:
         r"""
         Return ``g``, ``u`` and ``v`` with ``g == u*self + v*other``.
 
@@ -341,9 +372,11 @@ class DifferentialOperator(RingElement):
         found = sylvester.right_xgcd(self._operator, other._operator, self._derivation)
         return self._normalized(*found)
 
-    @_coerced
+    @coerced
     @long_running
-    def left_lcm(self, other: Any) -> Any:
+    def left_lcm(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
         r"""
         Return the least common left multiple, scaled like :meth:`right_gcd`.
 
@@ -357,8 +390,11 @@ class DifferentialOperator(RingElement):
         found = sylvester.left_lcm(self._operator, other._operator, self._derivation)
         return self._normalized(found)[0]
 
-    @_coerced
-    def left_gcd(self, other: Any) -> Any:
+    @coerced
+    @long_running
+    def left_gcd(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
         r"""
         Return the greatest common left divisor, the mirror image of :meth:`right_gcd`.
 
@@ -371,8 +407,11 @@ class DifferentialOperator(RingElement):
         """
         return self._mirrored(self.adjoint().right_gcd(other.adjoint()))[0]
 
-    @_coerced
-    def left_xgcd(self, other: Any) -> Any:
+    @coerced
+    @long_running
+    def left_xgcd(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> tuple[DifferentialOperator, ...]:
         r"""
         Return ``g``, ``u`` and ``v`` with ``g == self*u + other*v``, like :meth:`right_xgcd`.
 
@@ -385,8 +424,11 @@ class DifferentialOperator(RingElement):
         """
         return self._mirrored(*self.adjoint().right_xgcd(other.adjoint()))
 
-    @_coerced
-    def right_lcm(self, other: Any) -> Any:
+    @coerced
+    @long_running
+    def right_lcm(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
         r"""
         Return the least common right multiple, the mirror image of :meth:`left_lcm`.
 
@@ -403,8 +445,11 @@ class DifferentialOperator(RingElement):
         if not self or not other:
             raise ValueError("the zero operator has no Sylvester matrix")
 
-    @_coerced
-    def sylvester_matrix(self, other: Any) -> LabelledMatrix:
+    @coerced
+    @long_running
+    def sylvester_matrix(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> LabelledMatrix:
         r"""
         Return the differential Sylvester matrix; its rows call the operators ``A`` and ``B``.
 
@@ -430,9 +475,11 @@ class DifferentialOperator(RingElement):
         entries = [[self._scalar(value) for value in row] for row in rows]
         return LabelledMatrix(self.base_ring(), entries, labels, powers[::-1])
 
-    @_coerced
-    @long_running
-    def resultant(self, other: Any, *, timeout: float | None = None) -> Any:
+    @coerced
+    @in_session
+    def resultant(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> RingElement:
         r"""
         Return the determinant of the Sylvester matrix.
 
@@ -447,12 +494,14 @@ class DifferentialOperator(RingElement):
         """
         if not self or not other:
             return self.base_ring()(int(self.order() == 0 or other.order() == 0))
-        rows = sylvester.rows(self._operator, other._operator, self._derivation)
-        return self._scalar(matrices.determinant(rows))
+        pair = self._operator, other._operator, self._derivation
+        return self._scalar(work.run(lambda: matrices.determinant(sylvester.rows(*pair))))
 
-    @_coerced
+    @coerced
     @long_running
-    def resultant_cofactors(self, other: Any) -> Any:
+    def resultant_cofactors(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> tuple[DifferentialOperator, DifferentialOperator]:
         r"""
         Return ``C`` and ``D`` of least orders with ``self.resultant(other) == C*self + D*other``.
 
@@ -471,9 +520,11 @@ class DifferentialOperator(RingElement):
         )
         return self._new(left), self._new(right)
 
-    @_coerced
+    @coerced
     @long_running
-    def subresultants(self, other: Any) -> builtins.list[Any]:
+    def subresultants(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> builtins.list[DifferentialOperator]:
         r"""
         Return the subresultants, the one at index ``k`` having order at most ``k``.
 

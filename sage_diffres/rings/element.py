@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar, cast
 
 from sage.all import QQ, ZZ, Infinity
 
-from sage.structure.element import CommutativeRingElement, Element
+from sage.rings.infinity import PlusInfinity
+from sage.rings.integer import Integer
+from sage.structure.element import CommutativeRingElement, Element, Expression, coerce_binop
 from sage.structure.richcmp import op_EQ, op_NE
+from sympy import Expr
 
 from sage_diffres.formats import expressions, printing, storage, substitution
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, variable
-from sage_diffres.runtime.work import long_running
+from sage_diffres.rings.arguments import ElementLike, Substitutions
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session, long_running
 
+Method = TypeVar("Method", bound=Callable[..., Any])
 LONGEST_PRINTED = 20_000
 LONGEST_TYPESET = 500
 
@@ -36,7 +42,13 @@ def notebook_latex(item: Any) -> str:
     return rf"$\displaystyle {item._latex_()}$"
 
 
-def _wrapped(ring: Any, value: JetFraction) -> Any:
+def coerced(method: Method) -> Method:
+    """Apply Sage's ``coerce_binop``, and keep the method's type."""
+    return cast(Method, coerce_binop(method))
+
+
+def wrapped(ring: Any, value: object) -> Any:
+    """Unpickle an element that a worker has sent."""
     return ring._wrap(value)
 
 
@@ -49,22 +61,30 @@ class DifferentialElement(CommutativeRingElement):
         self._value = value
         CommutativeRingElement.__init__(self, ring)
 
-    def _new(self, value: JetFraction) -> Any:
+    def _new(self, value: JetFraction) -> Self:
         return self.parent()._wrap(value)
 
-    def _add_(self, other: Any) -> Any:
+    def _term_count_(self) -> int:
+        return len(self._value) + len(self._value.den)
+
+    @long_running
+    def _add_(self, other: Any) -> Self:
         return self._new(self._value + other._value)
 
-    def _sub_(self, other: Any) -> Any:
+    @long_running
+    def _sub_(self, other: Any) -> Self:
         return self._new(self._value - other._value)
 
-    def _neg_(self) -> Any:
+    @long_running
+    def _neg_(self) -> Self:
         return self._new(-self._value)
 
-    def _mul_(self, other: Any) -> Any:
+    @long_running
+    def _mul_(self, other: Any) -> Self:
         return self._new(self._value * other._value)
 
-    def _lmul_(self, scalar: Any) -> Any:
+    @long_running
+    def _lmul_(self, scalar: Any) -> Self:
         return self._new(self._value * tower.encode(scalar.parent(), scalar))
 
     @long_running
@@ -79,6 +99,7 @@ class DifferentialElement(CommutativeRingElement):
     def __invert__(self) -> Any:
         return self.parent().fraction_field()._wrap(self._value**-1)
 
+    @long_running
     def _pow_int(self, exponent: int) -> Any:
         ring = self.parent() if exponent >= 0 else self.parent().fraction_field()
         return ring._wrap(self._value ** int(exponent))
@@ -106,19 +127,19 @@ class DifferentialElement(CommutativeRingElement):
         return self.parent(), (storage.dump(self._value, self.parent()._tower),)
 
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
-        return _wrapped, (self.parent(), self._value)
+        return wrapped, (self.parent(), self._value)
 
     def _summary(self) -> str:
         names = [name for name in self.parent()._tower.names if name in self._value.names()]
-        return f"<{len(self._value) + len(self._value.den) - 1:,} terms in {', '.join(names)}>"
+        return f"<{self._term_count_() - 1:,} terms in {', '.join(names)}>"
 
     def _repr_(self) -> str:
-        if len(self._value) + len(self._value.den) > LONGEST_PRINTED:
+        if self._term_count_() > LONGEST_PRINTED:
             return self._summary() + "; text() gives all of it"
         return self.text()
 
     def _latex_(self) -> str:
-        if len(self._value) + len(self._value.den) > LONGEST_TYPESET:
+        if self._term_count_() > LONGEST_TYPESET:
             return r"\text{" + self._summary()[1:-1].replace("_", r"\_") + "}"
         return printing.LatexPrinter(self.parent()._tower, self.parent()._names_own)(self._value)
 
@@ -145,7 +166,8 @@ class DifferentialElement(CommutativeRingElement):
     def _sympy_(self) -> Any:
         return self.sympy()
 
-    def text(self) -> str:
+    @long_running
+    def text(self, *, timeout: float | None = None) -> str:
         r"""
         Return the whole element as text that the ring reads back, however long it is.
 
@@ -158,7 +180,8 @@ class DifferentialElement(CommutativeRingElement):
         """
         return printing.Printer(self.parent()._tower, self.parent()._names_own)(self._value)
 
-    def derivative(self, order: int = 1) -> Any:
+    @long_running
+    def derivative(self, order: int = 1, *, timeout: float | None = None) -> Self:
         r"""
         Return the derivative of the given order. ``f[order]`` is the same.
 
@@ -174,10 +197,11 @@ class DifferentialElement(CommutativeRingElement):
         order = natural(order, "the order of a derivative")
         return self._new(self.parent()._tower.derivation.iterate(self._value, order))
 
-    def __getitem__(self, order: int) -> Any:
+    def __getitem__(self, order: int) -> Self:
         return self.derivative(order)
 
-    def partial_derivative(self, variable: Any) -> Any:
+    @long_running
+    def partial_derivative(self, variable: ElementLike, *, timeout: float | None = None) -> Self:
         r"""
         Return the partial derivative by one derivative of an indeterminate, or by a parameter.
 
@@ -190,7 +214,7 @@ class DifferentialElement(CommutativeRingElement):
         """
         return self._new(self._value.partial(self.parent()._symbol(variable)))
 
-    def order(self, indeterminate: Any = None) -> Any:
+    def order(self, indeterminate: ElementLike | None = None) -> Integer:
         r"""
         Return the highest order of a derivative that occurs, of one or of all indeterminates.
 
@@ -208,7 +232,7 @@ class DifferentialElement(CommutativeRingElement):
         names = ring._names_own if indeterminate is None else [ring._name(indeterminate)]
         return ZZ(self._value.order(names))
 
-    def additive_order(self) -> Any:
+    def additive_order(self) -> Integer | PlusInfinity:
         r"""
         Return the order in the additive group.
 
@@ -220,7 +244,7 @@ class DifferentialElement(CommutativeRingElement):
         """
         return Infinity if self else ZZ.one()
 
-    def variables(self) -> tuple[Any, ...]:
+    def variables(self) -> tuple[Self, ...]:
         r"""
         Return the derivatives of the ring's indeterminates that occur.
 
@@ -233,8 +257,13 @@ class DifferentialElement(CommutativeRingElement):
         names = self.parent()._names_own
         return tuple(self._new(variable(s)) for name in names for s in self._value.jets([name]))
 
-    @long_running
-    def subs(self, values: Mapping[Any, Any] | None = None, **named: Any) -> Any:
+    def subs(
+        self,
+        values: Substitutions | None = None,
+        *,
+        timeout: float | None = None,
+        **named: ElementLike,
+    ) -> Element:
         r"""
         Replace indeterminates, and their derivatives by the derivatives of the replacements.
 
@@ -257,9 +286,15 @@ class DifferentialElement(CommutativeRingElement):
             sage: f(x=cos(SR.var("t")))
             -t
         """
+        if timeout is not None and self.parent()._tower.has_name("timeout"):
+            named["timeout"], timeout = timeout, None
+        given = {**(values or {}), **named}
+        return work.run(lambda: self._substituted(given), timeout, may_fork=False)
+
+    def _substituted(self, values: Mapping[Any, Any]) -> Any:
         ring = self.parent()
         given = {}
-        for key, image in {**(values or {}), **named}.items():
+        for key, image in values.items():
             name, order = ring._symbol(key)
             if order:
                 raise ValueError(
@@ -276,14 +311,19 @@ class DifferentialElement(CommutativeRingElement):
             }
             return substitution.substitute_functions(self._value, outside, ring._tower, scalars)
         images = {name: target(image)._value for name, image in given.items()}
-        result = target._tower.derivation.substitute(self._value, images)
+        result = work.run(
+            lambda: target._tower.derivation.substitute(self._value, images),
+            cost=10 * len(self._value),
+        )
         return (ring if target is ring.fraction_field() else target)._wrap_widening(result)
 
     substitute = subs
     __call__ = subs
 
     @long_running
-    def evaluate(self, values: Mapping[Any, Any]) -> Any:
+    def evaluate(
+        self, values: Substitutions, *, timeout: float | None = None
+    ) -> DifferentialElement:
         r"""
         Give values to single derivatives and parameters, as if they were unrelated variables.
 
@@ -296,7 +336,8 @@ class DifferentialElement(CommutativeRingElement):
         """
         return self.parent()._wrap_widening(self._value.substitute(self.parent()._point(values)))
 
-    def symbolic(self) -> Any:
+    @in_session
+    def symbolic(self, *, timeout: float | None = None) -> Expression:
         r"""
         Return the element as a symbolic expression, each indeterminate a function of time.
 
@@ -316,7 +357,8 @@ class DifferentialElement(CommutativeRingElement):
         """
         return expressions.symbolic(self._value, self.parent()._tower)
 
-    def sympy(self) -> Any:
+    @in_session
+    def sympy(self, *, timeout: float | None = None) -> Expr:
         r"""
         Return the element as a SymPy expression, like :meth:`symbolic`.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sage.all import latex
 
@@ -13,8 +13,14 @@ from sage.structure.parent import Parent
 
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import tower
+from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.rings.element import DifferentialElement
 from sage_diffres.rings.parent import DifferentialParent
+from sage_diffres.runtime.work import long_running
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.polynomial import DifferentialPolynomial
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
 class DifferentialFraction(DifferentialElement):
@@ -29,7 +35,8 @@ class DifferentialFraction(DifferentialElement):
         (x*x'' - x'^2)/x^2
     """
 
-    def numerator(self) -> Any:
+    @long_running
+    def numerator(self, *, timeout: float | None = None) -> DifferentialPolynomial:
         r"""
         Return the numerator, with integer coefficients.
 
@@ -42,7 +49,8 @@ class DifferentialFraction(DifferentialElement):
         """
         return self.parent().ring()._wrap(tower.integral_parts(self._value)[0])
 
-    def denominator(self) -> Any:
+    @long_running
+    def denominator(self, *, timeout: float | None = None) -> DifferentialPolynomial:
         r"""
         Return the denominator, with integer coefficients.
 
@@ -72,7 +80,11 @@ class DifferentialFractionField(DifferentialParent):
 
     Element = DifferentialFraction
 
-    def __init__(self, ring: Any) -> None:
+    if TYPE_CHECKING:
+
+        def _wrap(self, value: JetFraction) -> DifferentialFraction: ...
+
+    def __init__(self, ring: DifferentialPolynomialRing) -> None:
         self._ring = ring
         self._tower = ring._tower.with_fractions()
         self._names_own = ring._names_own
@@ -100,7 +112,7 @@ class DifferentialFractionField(DifferentialParent):
             return True
         return bool(self._ordinary_base().fraction_field().has_coerce_map_from(source))
 
-    def construction(self) -> tuple[Any, Any]:
+    def construction(self) -> tuple[FractionField, DifferentialPolynomialRing]:
         r"""
         Return the functor and the ring that build this field.
 
@@ -112,7 +124,7 @@ class DifferentialFractionField(DifferentialParent):
         """
         return FractionField(), self._ring
 
-    def ring(self) -> Any:
+    def ring(self) -> DifferentialPolynomialRing:
         r"""
         Return the ring of numerators.
 
@@ -125,7 +137,7 @@ class DifferentialFractionField(DifferentialParent):
         """
         return self._ring
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[DifferentialFraction]:
         r"""
         Return a few elements, for ``TestSuite``.
 

@@ -8,11 +8,15 @@ from typing import Any
 from sage.all import ZZ, MatrixSpace
 
 from sage.matrix.matrix_generic_dense import Matrix_generic_dense
+from sage.rings.integer import Integer
+from sage.structure.element import RingElement
+from sage.structure.parent import Parent
 
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
-from sage_diffres.runtime.work import long_running
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session, long_running
 
 
 class LabelledMatrix(Matrix_generic_dense):
@@ -35,7 +39,7 @@ class LabelledMatrix(Matrix_generic_dense):
             ring = MatrixSpace(ring, len(rows), len(columns), implementation="generic")
         return Matrix_generic_dense.__new__(cls, ring)
 
-    def __init__(self, ring: Any, *arguments: Any, **options: Any) -> None:
+    def __init__(self, ring: Parent, *arguments: Any, **options: Any) -> None:
         """Take a ring, the rows, and the two lists of labels; Sage itself passes a matrix space."""
         if isinstance(ring, MatrixSpace):
             Matrix_generic_dense.__init__(self, ring, *arguments, **options)
@@ -60,7 +64,7 @@ class LabelledMatrix(Matrix_generic_dense):
         known = {key: tower.encode(ring, e) for key, e in {id(e): e for e in entries}.items()}
         return [[known[id(e)] for e in entries[i * width :][:width]] for i in range(self.nrows())]
 
-    def row_labels(self) -> tuple[Any, ...]:
+    def row_labels(self) -> tuple[object, ...]:
         r"""
         Return what the rows stand for; equations are called ``f1``, ``f2``, and so on.
 
@@ -73,7 +77,7 @@ class LabelledMatrix(Matrix_generic_dense):
         """
         return self._labels[0] if self._labels else tuple(range(self.nrows()))
 
-    def column_labels(self) -> tuple[Any, ...]:
+    def column_labels(self) -> tuple[object, ...]:
         r"""
         Return the monomials whose coefficients the columns hold.
 
@@ -86,8 +90,10 @@ class LabelledMatrix(Matrix_generic_dense):
         """
         return self._labels[1] if self._labels else tuple(range(self.ncols()))
 
-    @long_running
-    def determinant(self, algorithm: str | None = None, *, timeout: float | None = None) -> Any:
+    @in_session
+    def determinant(
+        self, algorithm: str | None = None, *, timeout: float | None = None
+    ) -> RingElement:
         r"""
         Return the determinant; naming an ``algorithm`` leaves the work to Sage.
 
@@ -100,10 +106,12 @@ class LabelledMatrix(Matrix_generic_dense):
         """
         if algorithm or not self.is_square():
             return Matrix_generic_dense.determinant(self, algorithm)
-        return tower.decode(self.base_ring(), matrices.determinant(self._values()))
+        return tower.decode(
+            self.base_ring(), work.run(lambda: matrices.determinant(self._values()))
+        )
 
     @long_running
-    def rank(self) -> Any:
+    def rank(self, *, timeout: float | None = None) -> Integer:
         r"""
         Return the rank.
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 from sage.all import QQ, OrePolynomialRing, latex
 
 from sage.categories.domains import Domains
+from sage.rings.integer import Integer
 from sage.rings.polynomial.ore_polynomial_element import OrePolynomial
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
@@ -17,6 +18,7 @@ from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO
 from sage_diffres.jets.operators import Operator
+from sage_diffres.rings.arguments import DerivationLike, Names
 from sage_diffres.rings.differential_operator import DifferentialOperator
 from sage_diffres.rings.parent import (
     DifferentialFunctor,
@@ -55,15 +57,22 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     Element = DifferentialOperator
 
     @staticmethod
-    def __classcall__(cls: Any, base: Any, names: Any = "D", derivation: Any = None) -> Any:
+    def __classcall__(
+        cls: Any, base: Parent, names: Names = "D", derivation: DerivationLike | None = None
+    ) -> DifferentialOperatorRing:
         images = derivation_images(base, derivation)
         return UniqueRepresentation.__classcall__(cls, base, split_names(names), images)
 
-    def __init__(self, base: Any, names: Any, derivation: Any = None) -> None:
+    def __init__(
+        self, base: Parent, names: Names, derivation: DerivationLike | None = None
+    ) -> None:
+        names, images = cast(
+            "tuple[tuple[str, ...], Images]", (names, derivation)
+        )  # normalised above
         if len(names) != 1:
             raise ValueError("an operator ring has exactly one name, that of the derivation")
-        self._images: Images = derivation
-        self._coefficients = tower.with_derivation(base, derivation)
+        self._images = images
+        self._coefficients = tower.with_derivation(base, images)
         self._printed = self._coefficients.with_indeterminates(names)
         Parent.__init__(
             self, base=base, names=names, normalize=False, category=Domains().Infinite()
@@ -85,10 +94,10 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     def _latex_(self) -> str:
         return f"{latex(self.base_ring())}[{printing.latex_name(self.variable_name())}]"
 
-    def _wrap(self, coefficients: Operator) -> Any:
+    def _wrap(self, coefficients: Operator) -> DifferentialOperator:
         return self.element_class(self, coefficients)
 
-    def _wrap_widening(self, *results: Operator) -> tuple[Any, ...]:
+    def _wrap_widening(self, *results: Operator) -> tuple[DifferentialOperator, ...]:
         """Wrap here if all coefficients lie in the base ring, and else over its fractions."""
         outside = any(self._coefficients.obstacle(value) for a in results for value in a)
         ring = self.change_ring(self.base_ring().fraction_field()) if outside else self
@@ -129,7 +138,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     def _an_element_(self) -> Any:
         return self([1, self.base_ring().an_element(), 1])
 
-    def gen(self, index: int = 0) -> Any:
+    def gen(self, index: int = 0) -> DifferentialOperator:
         r"""
         Return the derivation.
 
@@ -143,7 +152,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             raise IndexError("an operator ring has one generator")
         return self._wrap((ZERO, ONE))
 
-    def gens(self) -> tuple[Any, ...]:
+    def gens(self) -> tuple[DifferentialOperator, ...]:
         r"""
         Return the derivation, in a tuple.
 
@@ -167,7 +176,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         """
         return 1
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Integer:
         r"""
         Return 0.
 
@@ -192,7 +201,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         described = self._coefficients
         return not described.indeterminates and not any(described.derivation.parameters.values())
 
-    def construction(self) -> tuple[Any, Any]:
+    def construction(self) -> tuple[DifferentialFunctor, Parent]:
         r"""
         Return the functor and the base ring that build this ring.
 
@@ -207,7 +216,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             DifferentialOperatorRing, names, self._images, 9.8
         ), self.base_ring()
 
-    def change_ring(self, base: Any) -> Any:
+    def change_ring(self, base: Parent) -> DifferentialOperatorRing:
         r"""
         Return the ring with the same derivation over another base.
 
@@ -219,7 +228,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         """
         return self.construction()[0](base)
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[DifferentialOperator]:
         r"""
         Return a few elements, for ``TestSuite``.
 
@@ -237,7 +246,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             self.an_element(),
         ]
 
-    def random_element(self, order: int = 2) -> Any:
+    def random_element(self, order: int = 2) -> DifferentialOperator:
         r"""
         Return a random operator of at most the given order.
 
@@ -249,7 +258,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         """
         return self([self.base_ring().random_element() for _ in range(order + 1)])
 
-    def ore_ring(self) -> Any:
+    def ore_ring(self) -> OrePolynomialRing:
         r"""
         Return Sage's Ore polynomial ring with the same derivation.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sage.all import QQ
 
@@ -14,7 +14,8 @@ from sage.categories.pushout import ConstructionFunctor
 from sage.categories.rings import Rings
 from sage.rings.derivation import RingDerivation
 from sage.rings.fraction_field import FractionField_generic
-from sage.structure.element import Element, get_coercion_model, parent
+from sage.rings.integer import Integer
+from sage.structure.element import Element, RingElement, get_coercion_model, parent
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
@@ -26,6 +27,10 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.tower import Tower
 from sage_diffres.rings.element import natural
 from sage_diffres.runtime import work
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.element import DifferentialElement
+
 
 Images = tuple[tuple[str, Any], ...]
 
@@ -126,7 +131,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
     def _wrap(self, value: JetFraction) -> Any:
         return self.element_class(self, value)
 
-    def _wrap_widening(self, value: JetFraction) -> Any:
+    def _wrap_widening(self, value: JetFraction) -> DifferentialElement:
         """Wrap here if the value lies here, and else in the fraction field."""
         return (self.fraction_field() if self._tower.obstacle(value) else self)._wrap(value)
 
@@ -201,7 +206,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         field = self.fraction_field()
         if isinstance(source, DifferentialParent) and not field.has_coerce_map_from(source):
             raise TypeError(f"mixed rings: {given} belongs to {source}, not to {self}")
-        return field(given)._value  # type: ignore[no-any-return]
+        return field(given)._value
 
     def _members(self, given: Any) -> tuple[list[JetFraction], list[JetFraction]]:
         """Return the equations and inequations among some texts or elements."""
@@ -268,7 +273,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         for f, g in zip(elements, elements[1:]):
             tester.assertEqual((f * g)[1], f[1] * g + f * g[1])
 
-    def gens(self) -> tuple[Any, ...]:
+    def gens(self) -> tuple[DifferentialElement, ...]:
         r"""
         Return the differential indeterminates.
 
@@ -280,7 +285,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         """
         return tuple(self._wrap(variable(Symbol(name, 0))) for name in self._names_own)
 
-    def gen(self, index: int = 0) -> Any:
+    def gen(self, index: int = 0) -> DifferentialElement:
         r"""
         Return one differential indeterminate.
 
@@ -304,7 +309,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         """
         return len(self._names_own)
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Integer:
         r"""
         Return 0.
 
@@ -316,7 +321,7 @@ class DifferentialParent(UniqueRepresentation, Parent):
         """
         return QQ.characteristic()
 
-    def derivation(self) -> dict[str, Any]:
+    def derivation(self) -> dict[str, RingElement]:
         r"""
         Return the derivative of each parameter.
 

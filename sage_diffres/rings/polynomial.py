@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sage.all import ZZ, Factorization, PolynomialRing
 
-from sage.structure.element import coerce_binop
+from sage.rings.integer import Integer
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.structure.element import RingElement
 
 from sage_diffres.algorithms.elimination.linear import is_linear
 from sage_diffres.jets import factors, operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial, number, product
-from sage_diffres.rings.element import DifferentialElement, natural
-from sage_diffres.runtime.work import long_running
+from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.element import DifferentialElement, coerced, natural
+from sage_diffres.runtime.work import in_session, long_running
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.differential_operator import DifferentialOperator
 
 
 class DifferentialPolynomial(DifferentialElement):
@@ -37,12 +43,14 @@ class DifferentialPolynomial(DifferentialElement):
     def _coefficient(self, value: JetFraction) -> Any:
         return tower.decode(self.base_ring(), value)
 
+    @long_running
     def _floordiv_(self, other: Any) -> Any:
         if not other.divides(self):
             raise ArithmeticError("the division is not exact; use / for a fraction")
         return self._new(self._value / other._value)
 
-    def polynomial(self, order: int | None = None) -> Any:
+    @in_session
+    def polynomial(self, order: int | None = None, *, timeout: float | None = None) -> MPolynomial:
         r"""
         Return this as a Sage polynomial over the base ring, in ``x_0``, ``x_1``, and so on.
 
@@ -69,7 +77,10 @@ class DifferentialPolynomial(DifferentialElement):
         ring = PolynomialRing(self.base_ring(), len(names), names)
         return tower.decode_polynomial(ring, self._value, symbols)
 
-    def degree(self, variable: Any = None) -> Any:
+    @long_running
+    def degree(
+        self, variable: ElementLike | None = None, *, timeout: float | None = None
+    ) -> Integer:
         r"""
         Return the total degree in the ring's indeterminates, or the degree in one derivative.
 
@@ -85,7 +96,7 @@ class DifferentialPolynomial(DifferentialElement):
             return ZZ(self._value.total_degree(self._jets()))
         return ZZ(self._value.degree(self.parent()._symbol(variable)))
 
-    def number_of_terms(self) -> Any:
+    def number_of_terms(self) -> Integer:
         r"""
         Return the number of terms when the coefficients are expanded too.
 
@@ -97,7 +108,10 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return ZZ(len(self._value))
 
-    def monomial_coefficients(self) -> dict[Any, Any]:
+    @in_session
+    def monomial_coefficients(
+        self, *, timeout: float | None = None
+    ) -> dict[DifferentialPolynomial, RingElement]:
         r"""
         Return the coefficient of each monomial, in the order of printing.
 
@@ -112,7 +126,8 @@ class DifferentialPolynomial(DifferentialElement):
         parts = sorted(self._value.collect(jets).items(), reverse=True)
         return {self._new(monomial(jets, key)): self._coefficient(part) for key, part in parts}
 
-    def monomials(self) -> list[Any]:
+    @in_session
+    def monomials(self, *, timeout: float | None = None) -> list[DifferentialPolynomial]:
         r"""
         Return the monomials, in the order of printing.
 
@@ -124,7 +139,8 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return list(self.monomial_coefficients())
 
-    def coefficients(self) -> list[Any]:
+    @in_session
+    def coefficients(self, *, timeout: float | None = None) -> list[RingElement]:
         r"""
         Return the coefficients of :meth:`monomials`, in the base ring.
 
@@ -136,7 +152,10 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return list(self.monomial_coefficients().values())
 
-    def coefficient(self, term: Any) -> Any:
+    @long_running
+    def coefficient(
+        self, term: ElementLike, *, timeout: float | None = None
+    ) -> DifferentialPolynomial:
         r"""
         Return the coefficient of a monomial, as a polynomial in the variables it does not have.
 
@@ -156,7 +175,7 @@ class DifferentialPolynomial(DifferentialElement):
             return self.parent()(self.constant_coefficient())
         return self._new(self._value.collect(symbols).get(key, ZERO))
 
-    def constant_coefficient(self) -> Any:
+    def constant_coefficient(self) -> RingElement:
         r"""
         Return the term free of the indeterminates, in the base ring.
 
@@ -168,7 +187,8 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return self._coefficient(self._value.substitute(dict.fromkeys(self._jets(), ZERO)))
 
-    def is_linear(self) -> bool:
+    @long_running
+    def is_linear(self, *, timeout: float | None = None) -> bool:
         r"""
         Tell whether the degree is at most one.
 
@@ -194,9 +214,9 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return bool(self.divides(self.parent().one()))
 
-    @coerce_binop  # type: ignore[untyped-decorator]
+    @coerced
     @long_running
-    def divides(self, other: Any) -> bool:
+    def divides(self, other: DifferentialPolynomial, *, timeout: float | None = None) -> bool:
         r"""
         Tell whether ``other`` is a multiple of this polynomial.
 
@@ -215,9 +235,11 @@ class DifferentialPolynomial(DifferentialElement):
         described = self.parent()._tower
         return factors.primitive_part(value, described.invertible, described.names)
 
-    @coerce_binop  # type: ignore[untyped-decorator]
+    @coerced
     @long_running
-    def gcd(self, other: Any) -> Any:
+    def gcd(
+        self, other: DifferentialPolynomial, *, timeout: float | None = None
+    ) -> DifferentialPolynomial:
         r"""
         Return the greatest common divisor.
 
@@ -233,7 +255,7 @@ class DifferentialPolynomial(DifferentialElement):
         return self._new(self._without_units(factors.gcd(values)) * scale)
 
     @long_running
-    def factor(self, *, timeout: float | None = None) -> Any:
+    def factor(self, *, timeout: float | None = None) -> Factorization:
         r"""
         Return the factorisation into irreducible polynomials.
 
@@ -260,7 +282,8 @@ class DifferentialPolynomial(DifferentialElement):
         pairs = [(self._new(value), ZZ(power)) for value, power in found]
         return Factorization(pairs, unit=self._new(unit), sort=False, simplify=False)
 
-    def is_irreducible(self) -> bool:
+    @long_running
+    def is_irreducible(self, *, timeout: float | None = None) -> bool:
         r"""
         Tell whether the polynomial is irreducible in its ring.
 
@@ -273,7 +296,7 @@ class DifferentialPolynomial(DifferentialElement):
         """
         return bool(self) and [power for _, power in self.factor()] == [1]
 
-    def operator(self, name: str = "D") -> Any:
+    def operator(self, name: str = "D") -> DifferentialOperator:
         r"""
         Return the operator over the base ring that gives this polynomial from its indeterminate.
 
@@ -294,14 +317,15 @@ class DifferentialPolynomial(DifferentialElement):
             )
         return ring._wrap(operators.of_linear(self._value, names.pop()) if names else ())
 
+    @in_session
     def resultant(
         self,
-        other: Any,
-        unknown: Any = None,
+        other: ElementLike,
+        unknown: ElementLike | None = None,
         formula: str | None = None,
         *,
         timeout: float | None = None,
-    ) -> Any:
+    ) -> DifferentialElement:
         r"""
         Eliminate one unknown from two polynomials; see ``DifferentialSystem.resultant``.
 
@@ -320,4 +344,4 @@ class DifferentialPolynomial(DifferentialElement):
         if unknown is None and ring.ngens() > 1:
             raise TypeError("name the unknown to eliminate")
         eliminate = ring.gens() if unknown is None else [unknown]
-        return ring.system([self, other], eliminate=eliminate).resultant(formula, timeout=timeout)
+        return ring.system([self, other], eliminate=eliminate).resultant(formula)

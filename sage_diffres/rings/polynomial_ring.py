@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from sage.all import ZZ, Infinity, latex
 
 from sage.categories.algebras import Algebras
 from sage.categories.unique_factorization_domains import UniqueFactorizationDomains
 from sage.misc.prandom import choice, randint
+from sage.rings.infinity import MinusInfinity
+from sage.rings.integer import Integer
 from sage.structure.parent import Parent
 
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import orders, tower
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.rings.arguments import DerivationLike, Equations, Names
 from sage_diffres.rings.fraction_field import DifferentialFractionField
 from sage_diffres.rings.operator_ring import DifferentialOperatorRing
 from sage_diffres.rings.parent import (
@@ -70,16 +73,29 @@ class DifferentialPolynomialRing(DifferentialParent):
 
     Element = DifferentialPolynomial
 
+    if TYPE_CHECKING:
+
+        def _wrap(self, value: JetFraction) -> DifferentialPolynomial: ...
+        def gen(self, index: int = 0) -> DifferentialPolynomial: ...
+        def gens(self) -> tuple[DifferentialPolynomial, ...]: ...
+
     @staticmethod
-    def __classcall__(cls: Any, base: Any, names: Any = None, derivation: Any = None) -> Any:
+    def __classcall__(
+        cls: Any, base: Parent, names: Names | None = None, derivation: DerivationLike | None = None
+    ) -> DifferentialPolynomialRing:
         images = derivation_images(base, derivation)
         return DifferentialParent.__classcall__(cls, base, split_names(names), images)
 
-    def __init__(self, base: Any, names: Any, derivation: Any = None) -> None:
+    def __init__(
+        self, base: Parent, names: Names, derivation: DerivationLike | None = None
+    ) -> None:
+        names, images = cast(
+            "tuple[tuple[str, ...], Images]", (names, derivation)
+        )  # normalised above
         if not names:
             raise ValueError("a differential polynomial ring needs an indeterminate")
-        self._images: Images = derivation
-        self._tower = tower.with_derivation(base, derivation).with_indeterminates(names)
+        self._images = images
+        self._tower = tower.with_derivation(base, images).with_indeterminates(names)
         self._names_own = names
         category = UniqueFactorizationDomains().Infinite() & Algebras(base.category()).Commutative()
         Parent.__init__(self, base=base, names=names, normalize=False, category=category)
@@ -107,17 +123,17 @@ class DifferentialPolynomialRing(DifferentialParent):
             return value
         return tower.integral_parts(value)[0]
 
-    def _with_names(self, names: Any) -> Any:
+    def _with_names(self, names: Any) -> DifferentialPolynomialRing:
         return DifferentialPolynomialRing(self.base_ring(), names, dict(self._images))
 
     def _order_matrix(self, polynomials: Any, indeterminates: Any) -> list[list[int]]:
         names = self._names_own if indeterminates is None else self._name_list(indeterminates)
         return orders.order_matrix(self._members(polynomials)[0], names)
 
-    def _operators_over_base(self, name: str) -> Any:
+    def _operators_over_base(self, name: str) -> DifferentialOperatorRing:
         return DifferentialOperatorRing(self.base_ring(), name, dict(self._images))
 
-    def construction(self) -> tuple[Any, Any]:
+    def construction(self) -> tuple[DifferentialFunctor, Parent]:
         r"""
         Return the functor and the base ring that build this ring.
 
@@ -135,7 +151,7 @@ class DifferentialPolynomialRing(DifferentialParent):
         )
         return functor, self.base_ring()
 
-    def change_ring(self, base: Any) -> Any:
+    def change_ring(self, base: Parent) -> DifferentialPolynomialRing:
         r"""
         Return the ring with the same indeterminates and derivation over another base.
 
@@ -147,7 +163,7 @@ class DifferentialPolynomialRing(DifferentialParent):
         """
         return self.construction()[0](base)
 
-    def fraction_field(self) -> Any:
+    def fraction_field(self) -> DifferentialFractionField:
         r"""
         Return the differential field of quotients.
 
@@ -172,7 +188,7 @@ class DifferentialPolynomialRing(DifferentialParent):
         """
         return False
 
-    def some_elements(self) -> list[Any]:
+    def some_elements(self) -> list[DifferentialPolynomial]:
         r"""
         Return a few elements, for ``TestSuite``.
 
@@ -191,7 +207,9 @@ class DifferentialPolynomialRing(DifferentialParent):
             x * x[2] - x * self.base_ring().an_element(),
         ]
 
-    def random_element(self, order: int = 2, degree: int = 2, terms: int = 4) -> Any:
+    def random_element(
+        self, order: int = 2, degree: int = 2, terms: int = 4
+    ) -> DifferentialPolynomial:
         r"""
         Return a random polynomial with at most the given order, degree and number of terms.
 
@@ -208,7 +226,7 @@ class DifferentialPolynomialRing(DifferentialParent):
             for _ in range(terms)
         )
 
-    def operator_ring(self, name: str = "D") -> Any:
+    def operator_ring(self, name: str = "D") -> DifferentialOperatorRing:
         r"""
         Return the ring of linear differential operators with coefficients in this ring.
 
@@ -222,7 +240,14 @@ class DifferentialPolynomialRing(DifferentialParent):
         """
         return DifferentialOperatorRing(self, name)
 
-    def system(self, equations: Any, eliminate: Any = (), inequations: Any = ()) -> Any:
+    def system(
+        self,
+        equations: Equations,
+        eliminate: Names = (),
+        inequations: Equations = (),
+        *,
+        timeout: float | None = None,
+    ) -> DifferentialSystem:
         r"""
         Return the system of ``equations``, from which the indeterminates ``eliminate`` are to go.
 
@@ -237,9 +262,9 @@ class DifferentialPolynomialRing(DifferentialParent):
             sage: S.eliminant()
             x'''' + x''' + 2*x'' + 2*x' + x - f' - f
         """
-        return DifferentialSystem(self, equations, eliminate, inequations)
+        return DifferentialSystem(self, equations, eliminate, inequations, timeout=timeout)
 
-    def ranking(self, kind: str = "orderly", indeterminates: Any = ()) -> Ranking:
+    def ranking(self, kind: str = "orderly", indeterminates: Names = ()) -> Ranking:
         r"""
         Return an ``"orderly"``, ``"elimination"`` or ``"block"`` ranking; see :class:`Ranking`.
 
@@ -262,7 +287,13 @@ class DifferentialPolynomialRing(DifferentialParent):
         names = [name for block in blocks for name in block]
         return Ranking(self, blocks if kind == "block" else [names] if kind == "orderly" else names)
 
-    def characteristic_set(self, polynomials: Any, ranking: Any = None) -> CharacteristicSet:
+    def characteristic_set(
+        self,
+        polynomials: Equations,
+        ranking: Ranking | str | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> CharacteristicSet:
         r"""
         Return the :class:`CharacteristicSet` of an autoreduced set; the default ranking is orderly.
 
@@ -273,11 +304,11 @@ class DifferentialPolynomialRing(DifferentialParent):
             sage: R.characteristic_set([y[1]^2 - 4*y]).reduce(y[2])
             4*y'
         """
-        return CharacteristicSet(self, polynomials, ranking)
+        return CharacteristicSet(self, polynomials, ranking, timeout=timeout)
 
     def jacobi_number(
-        self, polynomials: Any, indeterminates: Any = None, weak: bool = False
-    ) -> Any:
+        self, polynomials: Equations, indeterminates: Names | None = None, weak: bool = False
+    ) -> Integer | MinusInfinity:
         r"""
         Return the largest sum of orders over all matchings of polynomials to indeterminates.
 
@@ -294,7 +325,7 @@ class DifferentialPolynomialRing(DifferentialParent):
         found = orders.jacobi_number(orders.weak(table) if weak else table)
         return -Infinity if found is None else ZZ(found)
 
-    def ritt_number(self, polynomials: Any, indeterminates: Any = None) -> Any:
+    def ritt_number(self, polynomials: Equations, indeterminates: Names | None = None) -> Integer:
         r"""
         Return the sum, over the indeterminates, of their highest order.
 

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import permutations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.ranking import BlockOrder, is_reduced
+from sage_diffres.rings.arguments import ElementLike, Names
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.polynomial import DifferentialPolynomial
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
 class Ranking(SageObject):
@@ -29,7 +34,7 @@ class Ranking(SageObject):
         Ranking [u] > [x, y]
     """
 
-    def __init__(self, ring: Any, blocks: Iterable[Any]) -> None:
+    def __init__(self, ring: DifferentialPolynomialRing, blocks: Iterable[Names]) -> None:
         self._ring = ring
         self._order = BlockOrder(map(ring._name_list, blocks))
         for name in ring._name_list(self._order.names):
@@ -56,7 +61,7 @@ class Ranking(SageObject):
             raise ValueError(f"{polynomial} involves no ranked indeterminate, so it has no leader")
         return value, leader
 
-    def blocks(self) -> list[list[Any]]:
+    def blocks(self) -> list[list[DifferentialPolynomial]]:
         r"""
         Return the blocks, highest first.
 
@@ -71,7 +76,7 @@ class Ranking(SageObject):
             for block in self._order.blocks
         ]
 
-    def key(self, polynomial: Any) -> tuple[int, ...]:
+    def key(self, polynomial: ElementLike) -> tuple[int, ...]:
         r"""
         Return a sort key that grows with the rank of a polynomial.
 
@@ -84,7 +89,7 @@ class Ranking(SageObject):
         """
         return self._order.rank(self._ring(polynomial)._value)
 
-    def leader(self, polynomial: Any) -> Any:
+    def leader(self, polynomial: ElementLike) -> DifferentialPolynomial:
         r"""
         Return the highest derivative that occurs.
 
@@ -97,7 +102,7 @@ class Ranking(SageObject):
         """
         return self._ring._wrap(variable(self._led(polynomial)[1]))
 
-    def rank(self, polynomial: Any) -> Any:
+    def rank(self, polynomial: ElementLike) -> DifferentialPolynomial:
         r"""
         Return the highest power of the leader.
 
@@ -110,7 +115,7 @@ class Ranking(SageObject):
         value, leader = self._led(polynomial)
         return self._ring._wrap(variable(leader) ** value.degree(leader))
 
-    def initial(self, polynomial: Any) -> Any:
+    def initial(self, polynomial: ElementLike) -> DifferentialPolynomial:
         r"""
         Return the coefficient of :meth:`rank`.
 
@@ -123,7 +128,7 @@ class Ranking(SageObject):
         value, leader = self._led(polynomial)
         return self._ring._wrap(value.leading(leader))
 
-    def separant(self, polynomial: Any) -> Any:
+    def separant(self, polynomial: ElementLike) -> DifferentialPolynomial:
         r"""
         Return the partial derivative by the leader.
 
@@ -136,7 +141,7 @@ class Ranking(SageObject):
         value, leader = self._led(polynomial)
         return self._ring._wrap(value.partial(leader))
 
-    def is_reduced(self, polynomial: Any, divisor: Any) -> bool:
+    def is_reduced(self, polynomial: ElementLike, divisor: ElementLike) -> bool:
         r"""
         Tell whether a polynomial has no derivative of the divisor's leader, and a lower degree in it.
 
@@ -149,7 +154,7 @@ class Ranking(SageObject):
         """
         return is_reduced(self._ring(polynomial)._value, *self._led(divisor))
 
-    def is_autoreduced(self, polynomials: Iterable[Any]) -> bool:
+    def is_autoreduced(self, polynomials: Iterable[ElementLike]) -> bool:
         r"""
         Tell whether each polynomial is reduced with respect to each other one.
 
@@ -163,10 +168,10 @@ class Ranking(SageObject):
         return all(self.is_reduced(f, g) for f, g in permutations(polynomials, 2))
 
 
-def as_ranking(ring: Any, given: Any) -> Ranking:
+def as_ranking(ring: DifferentialPolynomialRing, given: Any) -> Ranking:
     """Return the ranking that ``given`` is or names; the default is orderly."""
     if given is None or isinstance(given, str):
-        return ring.ranking(given or "orderly")  # type: ignore[no-any-return]
+        return ring.ranking(given or "orderly")
     if not isinstance(given, Ranking):
         raise TypeError(f"{given!r} is not a ranking; get one by R.ranking")
     if given._ring is not ring:

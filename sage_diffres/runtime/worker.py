@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import gc
-
 import concurrent.futures
 import contextlib
 import ctypes
 import faulthandler
+import fcntl
+import gc
 import io
 import multiprocessing
 import os
@@ -24,7 +24,10 @@ from typing import Any, NamedTuple, NoReturn
 from sage_diffres.runtime import machine, memo
 
 _PR_SET_PDEATHSIG = 1
-_OUT_OF_MEMORY = re.compile(r"(?i)(allocate|no more|out of) memory|memory allocation|bad_alloc")
+# What FLINT, GMP, Singular, OpenBLAS, C++ and the allocator of Sage say as they abort.
+_OUT_OF_MEMORY = re.compile(
+    r"(?i)(allocate|no more|out of) memory|memory alloc|bad_alloc|sig_error"
+)
 _LAST_WORDS = 3_000  # bytes of the child's output that an error quotes
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _STAGE, _OUTCOME = b"S", b"R"
@@ -80,6 +83,8 @@ class Worker:
     def __init__(self) -> None:
         self.parent, self.pid = os.getpid(), 0
         self.receiver, self.sender = multiprocessing.Pipe(duplex=False)
+        with contextlib.suppress(AttributeError, OSError):  # only Linux can widen a pipe
+            fcntl.fcntl(self.sender.fileno(), fcntl.F_SETPIPE_SZ, 1 << 20)
         self.output = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
         self.kills_before = machine.kills_for_memory()
         self.stage = ""

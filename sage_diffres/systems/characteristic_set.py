@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sage.all import ZZ, latex
+
+from sage.rings.infinity import MinusInfinity
+from sage.rings.integer import Integer
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.elimination import blad, linear, reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
-from sage_diffres.rings.element import natural, notebook_latex
+from sage_diffres.rings.arguments import ElementLike, Equations
+from sage_diffres.rings.element import DifferentialElement, natural, notebook_latex
+from sage_diffres.rings.fraction_field import DifferentialFraction
+from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking, as_ranking
-from sage_diffres.runtime.work import long_running
-from sage_diffres.systems.methods.chow import ChowMethods
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.systems.methods import chow
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
 class Reduction(NamedTuple):
@@ -31,26 +44,28 @@ class Reduction(NamedTuple):
         Reduction(remainder=1, multiplier=y, cofactors=[(1, y*y' - 1)])
     """
 
-    remainder: Any
-    multiplier: Any
-    cofactors: list[tuple[Any, Any]]
+    remainder: DifferentialElement
+    multiplier: DifferentialElement
+    cofactors: list[tuple[DifferentialElement, DifferentialElement]]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_record(self)
 
 
-def wrap_chain(ring: Any, chain: Chain) -> CharacteristicSet:
+def wrap_chain(ring: DifferentialPolynomialRing, chain: Chain) -> CharacteristicSet:
     """Wrap what is already known to be a characteristic set."""
     return _trusted(ring, chain.order.blocks, chain.values)
 
 
-def _trusted(ring: Any, blocks: Any, values: list[JetFraction]) -> CharacteristicSet:
+def _trusted(
+    ring: DifferentialPolynomialRing, blocks: Any, values: list[JetFraction]
+) -> CharacteristicSet:
     result: CharacteristicSet = CharacteristicSet.__new__(CharacteristicSet)
     result._set(ring, Ranking(ring, blocks), values)
     return result
 
 
-class CharacteristicSet(ChowMethods):
+class CharacteristicSet(SageObject):
     r"""
     A characteristic set, standing for its saturated differential ideal.
 
@@ -72,20 +87,26 @@ class CharacteristicSet(ChowMethods):
         ValueError: the set is not autoreduced: y'' can be reduced by -x + y'
     """
 
-    @long_running
-    def _checked(self) -> None:
-        self._chain.check()
-
-    def __init__(self, ring: Any, polynomials: Any, ranking: Any = None) -> None:
-        values, inequations = ring._members(polynomials)
+    @in_session
+    def __init__(
+        self,
+        ring: DifferentialPolynomialRing,
+        polynomials: Equations,
+        ranking: Ranking | str | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> None:
+        values, inequations = work.run(lambda: ring._members(polynomials))
         if inequations:
             raise ValueError(
                 "a characteristic set has no inequations; use R.system(...).decompose()"
             )
         self._set(ring, as_ranking(ring, ranking), [ring._cleared(value) for value in values])
-        self._checked()
+        work.run(self._chain.check)
 
-    def _set(self, ring: Any, ranking: Ranking, values: list[JetFraction]) -> None:
+    def _set(
+        self, ring: DifferentialPolynomialRing, ranking: Ranking, values: list[JetFraction]
+    ) -> None:
         self._ring, self._ranking = ring, ranking
         self._chain = Chain(ring._tower, ranking._order, values)
 
@@ -114,20 +135,25 @@ class CharacteristicSet(ChowMethods):
     def __len__(self) -> int:
         return len(self._chain.values)
 
-    def __iter__(self) -> Any:
+    def _term_count_(self) -> int:
+        return sum(map(len, self._chain.values))
+
+    def __iter__(self) -> Iterator[DifferentialPolynomial]:
         return iter(self.polynomials())
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(
+        self, index: int | slice
+    ) -> DifferentialPolynomial | list[DifferentialPolynomial]:
         return self.polynomials()[index]
 
     @long_running
-    def __contains__(self, polynomial: Any) -> bool:
+    def __contains__(self, polynomial: ElementLike) -> bool:
         return self._chain.contains(self._ring._member(polynomial))
 
-    def _wrapped(self, values: Any) -> list[Any]:
+    def _wrapped(self, values: Any) -> list[DifferentialPolynomial]:
         return [self._ring._wrap(value) for value in values]
 
-    def ring(self) -> Any:
+    def ring(self) -> DifferentialPolynomialRing:
         r"""
         Return the ring.
 
@@ -151,7 +177,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self._ranking
 
-    def polynomials(self) -> list[Any]:
+    def polynomials(self) -> list[DifferentialPolynomial]:
         r"""
         Return the polynomials, by increasing rank.
 
@@ -163,7 +189,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self._wrapped(self._chain.values)
 
-    def leaders(self) -> list[Any]:
+    def leaders(self) -> list[DifferentialPolynomial]:
         r"""
         Return the leader of each polynomial.
 
@@ -175,7 +201,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self._wrapped(map(variable, self._chain.leaders))
 
-    def parametric_set(self) -> list[Any]:
+    def parametric_set(self) -> list[DifferentialPolynomial]:
         r"""
         Return the ranked indeterminates that lead no polynomial.
 
@@ -187,7 +213,10 @@ class CharacteristicSet(ChowMethods):
         """
         return self._wrapped(variable(Symbol(name, 0)) for name in self._chain.parametric)
 
-    def prolongation(self, order: int) -> list[Any]:
+    @long_running
+    def prolongation(
+        self, order: int, *, timeout: float | None = None
+    ) -> list[DifferentialPolynomial]:
         r"""
         Return the polynomials and their derivatives up to ``order``, by increasing rank.
 
@@ -204,12 +233,12 @@ class CharacteristicSet(ChowMethods):
     @long_running
     def reduce(
         self,
-        polynomial: Any,
+        polynomial: ElementLike,
         kind: str = "full",
         certificate: bool = False,
         *,
         timeout: float | None = None,
-    ) -> Any:
+    ) -> DifferentialElement | Reduction:
         r"""
         Return the Ritt-Kolchin remainder, or with ``certificate`` a :class:`Reduction`.
 
@@ -236,7 +265,9 @@ class CharacteristicSet(ChowMethods):
         return Reduction(wrap(found.value), wrap(found.multiplier), pairs)
 
     @long_running
-    def normal_form(self, fraction: Any, *, timeout: float | None = None) -> Any:
+    def normal_form(
+        self, fraction: ElementLike, *, timeout: float | None = None
+    ) -> DifferentialFraction:
         r"""
         Return the one equivalent fraction with a reduced numerator and no leader below the line.
 
@@ -251,7 +282,7 @@ class CharacteristicSet(ChowMethods):
         return self._ring.fraction_field()._wrap(value)
 
     @long_running
-    def is_prime(self) -> bool:
+    def is_prime(self, *, timeout: float | None = None) -> bool:
         r"""
         Tell whether the ideal is prime, over the field of the coefficients. The answer is proved.
 
@@ -264,7 +295,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self._chain.is_prime
 
-    def dimension(self) -> Any:
+    def dimension(self) -> Integer:
         r"""
         Return the differential dimension: the size of :meth:`parametric_set`.
 
@@ -276,7 +307,7 @@ class CharacteristicSet(ChowMethods):
         """
         return ZZ(len(self._chain.parametric))
 
-    def order(self) -> Any:
+    def order(self) -> Integer:
         r"""
         Return the order of the set: the sum of its leaders' orders. See :meth:`ideal_order`.
 
@@ -289,7 +320,7 @@ class CharacteristicSet(ChowMethods):
         return ZZ(self._chain.set_order)
 
     @long_running
-    def ideal_order(self) -> Any:
+    def ideal_order(self, *, timeout: float | None = None) -> Integer:
         r"""
         Return the order of the ideal: that of its characteristic set under an orderly ranking.
 
@@ -304,7 +335,8 @@ class CharacteristicSet(ChowMethods):
         """
         return ZZ(self._chain.ideal_order)
 
-    def dimension_polynomial(self) -> Any:
+    @long_running
+    def dimension_polynomial(self, *, timeout: float | None = None) -> Polynomial:
         r"""
         Return Kolchin's polynomial: for large ``s``, how many derivatives up to order ``s`` are free.
 
@@ -316,7 +348,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self.dimension() * (ZZ["s"].gen() + 1) + self.ideal_order()
 
-    def jacobi_number(self, weak: bool = False) -> Any:
+    def jacobi_number(self, weak: bool = False) -> Integer | MinusInfinity:
         r"""
         Return the Jacobi number, which bounds :meth:`ideal_order`; see ``R.jacobi_number``.
 
@@ -328,7 +360,7 @@ class CharacteristicSet(ChowMethods):
         """
         return self._ring.jacobi_number(self.polynomials(), self._chain.order.names, weak)
 
-    def ritt_number(self) -> Any:
+    def ritt_number(self) -> Integer:
         r"""
         Return the sum, over the indeterminates, of their highest order.
 
@@ -341,7 +373,9 @@ class CharacteristicSet(ChowMethods):
         return self._ring.ritt_number(self.polynomials(), self._chain.order.names)
 
     @long_running
-    def change_ranking(self, ranking: Any, *, timeout: float | None = None) -> CharacteristicSet:
+    def change_ranking(
+        self, ranking: Ranking | str, *, timeout: float | None = None
+    ) -> CharacteristicSet:
         r"""
         Return the characteristic set of the same prime ideal under another ranking.
 
@@ -370,3 +404,8 @@ class CharacteristicSet(ChowMethods):
             new.blocks,
             [factors.primitive_part(v, scalars, tower.names) for v in values],
         )
+
+    chow_form = chow.chow_form
+    chow_search = chow.chow_search
+    chow_degree_bound = chow.chow_degree_bound
+    is_chow_form = chow.is_chow_form

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sage_diffres.algorithms.chow import hyperplanes, recovery
+from sage_diffres.rings.fraction_field import DifferentialFraction
 from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime.work import long_running
 from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
 def _blocks(form: Any, count: int | None = None) -> list[tuple[str, ...]]:
@@ -31,7 +36,10 @@ def _blocks(form: Any, count: int | None = None) -> list[tuple[str, ...]]:
     )
 
 
-def chow_generic_point(form: Any) -> tuple[Any, ...]:
+@long_running
+def chow_generic_point(
+    form: DifferentialPolynomial, *, timeout: float | None = None
+) -> tuple[DifferentialFraction, ...]:
     r"""
     Return the fractions that are a generic point of the ideal, where the form vanishes.
 
@@ -47,7 +55,10 @@ def chow_generic_point(form: Any) -> tuple[Any, ...]:
     return tuple(map(form.parent().fraction_field()._wrap, point))
 
 
-def chow_characteristic_set(form: Any, ring: Any) -> CharacteristicSet:
+@long_running
+def chow_characteristic_set(
+    form: DifferentialPolynomial, ring: DifferentialPolynomialRing, *, timeout: float | None = None
+) -> CharacteristicSet:
     r"""
     Return the characteristic set of the ideal together with its hyperplanes, read off the form.
 
@@ -67,7 +78,11 @@ def chow_characteristic_set(form: Any, ring: Any) -> CharacteristicSet:
 
 @long_running
 def from_chow_form(
-    form: Any, ring: Any, ranking: Any = None, *, timeout: float | None = None
+    form: DifferentialPolynomial,
+    ring: DifferentialPolynomialRing,
+    ranking: Ranking | str | None = None,
+    *,
+    timeout: float | None = None,
 ) -> CharacteristicSet:
     r"""
     Return a characteristic set, in ``ring``, of the prime ideal whose Chow form is ``form``.

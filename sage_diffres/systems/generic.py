@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from string import ascii_lowercase
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sage.all import QQ, PolynomialRing
 
 from sage_diffres.algorithms.resultants.koszul import monomials
 from sage_diffres.jets.fraction import Symbol, monomial, variable
 from sage_diffres.jets.matrices import dot
+from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.runtime.work import in_session
+
+if TYPE_CHECKING:
+    from sage_diffres.systems.system import DifferentialSystem
 
 
-def generic_linear_system(supports: Sequence[Sequence[Iterable[int]]]) -> Any:
+@in_session
+def generic_linear_system(
+    supports: Sequence[Sequence[Iterable[int]]], *, timeout: float | None = None
+) -> DifferentialSystem:
     r"""
     Return the generic linear system in which equation i has the derivatives ``supports[i][j]``
     of unknown j.
@@ -55,13 +63,16 @@ def _exponents(size: int, degree: int) -> list[tuple[int, ...]]:
     return [point for d in range(degree, -1, -1) for point in monomials(size, d)]
 
 
+@in_session
 def generic_system(
     orders: Sequence[int] = (),
     degrees: Sequence[int] = (),
-    supports: Sequence[Iterable[Any]] = (),
-    unknowns: Any = None,
+    supports: Sequence[Iterable[ElementLike]] = (),
+    unknowns: Names | None = None,
     constant: bool = False,
-) -> Any:
+    *,
+    timeout: float | None = None,
+) -> DifferentialSystem:
     r"""
     Return a system whose equations have a new indeterminate for each coefficient.
 

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from sage.all import QQ, ZZ, Polyhedron, vector
 
+from sage.modules.free_module_element import FreeModuleElement
+from sage.rings.integer import Integer
+from sage.rings.rational import Rational
+from sage.structure.element import Element
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.polyhedral import cells, plots, subdivision
 from sage_diffres.algorithms.polyhedral.cells import Point
 from sage_diffres.algorithms.resultants import koszul
 from sage_diffres.formats.saving import Public, reduce_record
+from sage_diffres.rings.arguments import Names
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.ordinary import OrdinaryPolynomials, read_supports
+
+if TYPE_CHECKING:
+    from sage.geometry.polyhedron.base import Polyhedron_base
+    from sage.plot.graphics import Graphics
+    from sage.plot.plot3d.base import Graphics3d
+
+
+# The coefficients of a linear form, the height of each point, or a function that gives it.
+Heights: TypeAlias = "Sequence[Rational] | Mapping[Point, Rational] | Callable[[Point], Rational]"
 
 
 class MixedCell(NamedTuple):
@@ -32,7 +48,7 @@ class MixedCell(NamedTuple):
     """
 
     faces: tuple[tuple[Point, ...], ...]
-    volume: Any
+    volume: Rational
     is_mixed: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,6 +73,18 @@ def _heights(given: Any, support: Sequence[Point]) -> dict[Point, Fraction]:
     if len(given) != len(support[0]):
         raise ValueError(f"a linear lifting needs {len(support[0])} coefficients")
     return subdivision.linear_lifting(support, [_exact(x) for x in given])
+
+
+def _lifting(
+    given: str | Sequence[Heights] | None, supports: Sequence[Sequence[Point]]
+) -> subdivision.Lifting | str:
+    if given is None or isinstance(given, str):
+        if given not in (None, "linear", "general"):
+            raise ValueError('a lifting by name is "linear" or "general"')
+        return given or "linear"
+    if len(given) != len(supports):
+        raise ValueError("there must be one lifting for each polytope")
+    return list(map(_heights, given, supports))
 
 
 class MixedSubdivision(SageObject):
@@ -86,15 +114,18 @@ class MixedSubdivision(SageObject):
         ([4, 3, 4], True)
     """
 
+    @in_session
     def __init__(
         self,
-        polynomials: Sequence[Any],
-        variables: Any = None,
-        lifting: Any = "linear",
-        delta: Sequence[Any] | None = None,
-        supports: Any = None,
+        polynomials: Sequence[Element | Sequence[Sequence[int]]],
+        variables: Names | None = None,
+        lifting: str | Sequence[Heights] | None = "linear",
+        delta: Sequence[Rational | int] | None = None,
+        supports: Sequence[Iterable[Sequence[int]]] | None = None,
         seed: int = 0,
         max_size: int | None = None,
+        *,
+        timeout: float | None = None,
     ) -> None:
         polynomials = list(polynomials)
         self._input = None
@@ -109,18 +140,12 @@ class MixedSubdivision(SageObject):
                 f"the Minkowski sum has dimension {found}, not {size}; "
                 "sparse_resultant handles such polynomials"
             )
-        if lifting is None or isinstance(lifting, str):
-            if lifting not in (None, "linear", "general"):
-                raise ValueError('a lifting by name is "linear" or "general"')
-        elif len(lifting) != len(self._supports):
-            raise ValueError("there must be one lifting for each polytope")
-        else:
-            lifting = list(map(_heights, lifting, self._supports))
+        heights = _lifting(lifting, self._supports)
         if delta is not None and len(delta) != size:
             raise ValueError(f"delta needs {size} entries")
         shift = None if delta is None else [_exact(x) for x in delta]
-        self._data = subdivision.subdivide(
-            self._supports, lifting or "linear", shift, int(seed), max_size
+        self._data = work.run(
+            lambda: subdivision.subdivide(self._supports, heights, shift, int(seed), max_size)
         )
         self._arguments = polynomials, variables, supports, seed, max_size
 
@@ -168,7 +193,7 @@ class MixedSubdivision(SageObject):
         """
         return [list(support) for support in self._supports]
 
-    def newton_polytopes(self) -> list[Any]:
+    def newton_polytopes(self) -> list[Polyhedron_base]:
         r"""
         Return the convex hulls of the supports.
 
@@ -180,7 +205,7 @@ class MixedSubdivision(SageObject):
         """
         return [Polyhedron(vertices=support, base_ring=ZZ) for support in self._supports]
 
-    def lifting(self) -> list[dict[Point, Any]]:
+    def lifting(self) -> list[dict[Point, Rational]]:
         r"""
         Return the height of each point of each support.
 
@@ -192,7 +217,7 @@ class MixedSubdivision(SageObject):
         """
         return [{p: _rational(h) for p, h in heights.items()} for heights in self._data.lifting]
 
-    def delta(self) -> Any:
+    def delta(self) -> FreeModuleElement:
         r"""
         Return the shift δ.
 
@@ -230,7 +255,7 @@ class MixedSubdivision(SageObject):
         """
         return list(self._data.points)
 
-    def optimum(self, point: Sequence[int]) -> list[dict[Point, Any]]:
+    def optimum(self, point: Sequence[int]) -> list[dict[Point, Rational]]:
         r"""
         Return an exact solution of the linear program at a lattice point.
 
@@ -248,7 +273,8 @@ class MixedSubdivision(SageObject):
         )
         return [{p: _rational(weight) for p, weight in face.items() if weight} for face in found]
 
-    def degenerate_points(self) -> list[Point]:
+    @long_running
+    def degenerate_points(self, *, timeout: float | None = None) -> list[Point]:
         r"""
         Return the lattice points that δ leaves on the boundary of a cell; none if δ is generic.
 
@@ -275,7 +301,7 @@ class MixedSubdivision(SageObject):
         cell = self._cell(point)
         return cell.vertex_summands[-1], cell.faces[cell.vertex_summands[-1]][0]
 
-    def mixed_volume(self) -> Any:
+    def mixed_volume(self) -> Integer:
         r"""
         Return the mixed volume of n polytopes in dimension n: Bernstein's count of roots.
 
@@ -289,7 +315,7 @@ class MixedSubdivision(SageObject):
         self._check_count(0)
         return ZZ(sum(cell.determinant for cell in self._data.cells if cell.is_mixed))
 
-    def mixed_volumes(self) -> list[Any]:
+    def mixed_volumes(self) -> list[Integer]:
         r"""
         For n + 1 polytopes in dimension n, return the mixed volume without each of them.
 
@@ -307,7 +333,8 @@ class MixedSubdivision(SageObject):
             for i in range(len(self._supports))
         ]
 
-    def matrix(self) -> LabelledMatrix:
+    @long_running
+    def matrix(self, *, timeout: float | None = None) -> LabelledMatrix:
         r"""
         Return the Canny-Emiris matrix, whose determinant is a multiple of the sparse resultant.
 
@@ -333,7 +360,10 @@ class MixedSubdivision(SageObject):
         ring = self._input.coefficient_ring
         return LabelledMatrix(ring, wrapped_rows(values, self._input.wrap), rows, columns)
 
-    def plot(self, polytopes: bool = False) -> Any:
+    @in_session
+    def plot(
+        self, polytopes: bool = False, *, timeout: float | None = None
+    ) -> Graphics | Graphics3d:
         r"""
         Draw the shifted subdivision, or else the Newton polytopes, in dimension 2 or 3.
 

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sage.rings.polynomial.laurent_polynomial_ring_base import LaurentPolynomialRing_generic
-from sage.structure.element import get_coercion_model
+from sage.structure.element import RingElement, get_coercion_model
 
 from sage_diffres.algorithms.polyhedral.cells import Point, subtract
 from sage_diffres.algorithms.resultants import koszul, macaulay, prolongation, sparse
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, monomial, total
+from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.rings.parent import DifferentialParent, as_list
-from sage_diffres.runtime import limits
-from sage_diffres.runtime.work import long_running
+from sage_diffres.runtime import limits, work
+from sage_diffres.runtime.work import in_session, long_running
 
 
 def read_supports(given: Sequence[Any]) -> list[list[Point]]:
@@ -106,15 +107,15 @@ class OrdinaryPolynomials:
         return polys, degrees
 
 
-@long_running
+@in_session
 def sparse_resultant(
-    polynomials: Sequence[Any],
-    variables: Any = None,
-    supports: Any = None,
+    polynomials: Sequence[ElementLike],
+    variables: Names | None = None,
+    supports: Sequence[Iterable[Sequence[int]]] | None = None,
     max_size: int | None = None,
     *,
     timeout: float | None = None,
-) -> Any:
+) -> RingElement:
     r"""
     Return the sparse resultant of n + 1 polynomials or Laurent polynomials in n variables.
 
@@ -146,18 +147,18 @@ def sparse_resultant(
         )
     if not all(given.polynomials):
         return given.wrap(ZERO)
-    return given.wrap(sparse.resultant(given.polynomials, max_size))
+    return given.wrap(work.run(lambda: sparse.resultant(given.polynomials, max_size)))
 
 
-@long_running
+@in_session
 def macaulay_resultant(
-    polynomials: Sequence[Any],
-    variables: Any = None,
+    polynomials: Sequence[ElementLike],
+    variables: Names | None = None,
     degrees: Sequence[int] | None = None,
     max_size: int | None = None,
     *,
     timeout: float | None = None,
-) -> Any:
+) -> RingElement:
     r"""
     Return Macaulay's resultant of n homogeneous polynomials in n variables, or of any n + 1.
 
@@ -174,14 +175,17 @@ def macaulay_resultant(
     given = OrdinaryPolynomials(list(polynomials), variables)
     forms, degrees = given.forms(degrees)
     limit = limits.expansion_limit(koszul.symbol_count(forms), max_size)
-    return given.wrap(macaulay.resultant(forms, degrees, limit))
+    return given.wrap(work.run(lambda: macaulay.resultant(forms, degrees, limit)))
 
 
+@long_running
 def macaulay_matrix(
-    polynomials: Sequence[Any],
-    variables: Any = None,
+    polynomials: Sequence[ElementLike],
+    variables: Names | None = None,
     degrees: Sequence[int] | None = None,
     max_size: int | None = None,
+    *,
+    timeout: float | None = None,
 ) -> LabelledMatrix:
     r"""
     Return Macaulay's square matrix, whose determinant is a multiple of :func:`macaulay_resultant`.

@@ -1,28 +1,71 @@
-"""Systems of differential equations, and elimination from them."""
+"""Systems of differential equations. Their methods are in ``methods/``, one topic a module."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from sage.all import ZZ
+from sage.all import latex
 
-from sage_diffres.algorithms import routing
-from sage_diffres.algorithms.elimination import linear
-from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.algorithms.resultants import linear_elimination
-from sage_diffres.rings.ranking import as_ranking
-from sage_diffres.runtime.work import long_running
-from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
-from sage_diffres.systems.methods.resultants import ResultantMethods
+from sage.structure.sage_object import SageObject
+
+from sage_diffres.algorithms.elimination.linear import Combination
+from sage_diffres.algorithms.resultants.linear_elimination import relation_basis
+from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
+from sage_diffres.algorithms.resultants.perturbation import own_names
+from sage_diffres.formats.saving import Public
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.matrices import Table
+from sage_diffres.jets.operators import Operator
+from sage_diffres.jets.problem import Problem
+from sage_diffres.rings.arguments import Equations, Names
+from sage_diffres.rings.differential_operator import DifferentialOperator
+from sage_diffres.rings.element import notebook_latex
+from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
+from sage_diffres.rings.parent import DifferentialParent
+from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.runtime import work
+from sage_diffres.runtime.memo import Memo
+from sage_diffres.runtime.work import in_session
+from sage_diffres.systems.methods import elimination, linear, resultants
+from sage_diffres.systems.methods import perturbation as perturbations
+
+if TYPE_CHECKING:
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
-class DifferentialSystem(ResultantMethods):
+def _read_problem(
+    ring: DifferentialPolynomialRing, equations: Equations, eliminate: Names, inequations: Equations
+) -> Problem:
+    zero, nonzero = ring._members(equations)
+    nonzero += [value for kind in ring._members(inequations) for value in kind]
+    if not zero:
+        raise ValueError("a system needs at least one equation")
+    unknowns = ring._name_list(eliminate)
+    for name in unknowns:
+        if name in ring._tower.invertible:
+            raise ValueError(f"{name} belongs to the coefficient field and cannot be eliminated")
+        if not any(name in value.names() for value in zero):
+            raise ValueError(f"the unknown {name} does not occur in the equations")
+    poles = [value.denominator() for value in zero + nonzero]
+    nonzero += [value for value in poles if not value.names() <= ring._tower.scalars]
+    return Problem(
+        ring._tower,
+        tuple(map(ring._cleared, zero)),
+        unknowns,
+        tuple(dict.fromkeys(map(ring._cleared, nonzero))),
+    )
+
+
+class DifferentialSystem(SageObject):
     r"""
     Differential equations with some unknowns to eliminate. Get one by ``R.system``.
 
     :meth:`eliminant` gives the one equation that is left, :meth:`eliminate` the complete
     answer, and :meth:`resultant` a necessary condition for a solution. Results lie in the
     system's ring; in a tower K{C}{U} from which all of U goes, they lie in K{C}.
+    A system remembers its elimination, so a second question about it is answered at once.
 
     EXAMPLES::
 
@@ -36,135 +79,207 @@ class DifferentialSystem(ResultantMethods):
         t*x' - x - t*y' + (-t^2 + 1)*y
     """
 
-    def _components(self) -> list[Chain]:
+    @in_session
+    def __init__(
+        self,
+        ring: DifferentialPolynomialRing,
+        equations: Equations,
+        eliminate: Names = (),
+        inequations: Equations = (),
+        *,
+        timeout: float | None = None,
+    ) -> None:
+        self._ring = ring
+        self._memo = Memo()
+        self._problem = work.run(lambda: _read_problem(ring, equations, eliminate, inequations))
+
+    def _term_count_(self) -> int:
+        return sum(map(len, self._problem.equations))
+
+    def _key(self) -> tuple[Any, ...]:
+        return self._ring, self.equations(), self._problem.unknowns, self.inequations()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("DifferentialSystem"), self._key()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DifferentialSystem) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _repr_(self) -> str:
+        unknowns = ", ".join(self._problem.unknowns)
+        lines = [f"{f} = 0" for f in self.equations()] + [f"{f} != 0" for f in self.inequations()]
+        title = "Differential system" + (f" eliminating {unknowns}" if unknowns else "")
+        return "\n  ".join([title + ":", *lines])
+
+    def _latex_(self) -> str:
+        lines = [f"{latex(f)} &= 0" for f in self.equations()]
+        lines += [rf"{latex(f)} &\neq 0" for f in self.inequations()]
+        return r"\left\{\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}\right."
+
+    _repr_latex_ = notebook_latex
+
+    @cached_property
+    def _linear(self) -> LinearForms | None:
         problem = self._problem
-        own = [name for name in self._ring._names_own if name not in problem.unknowns]
-        names = own + [name for name in problem.kept if name not in own]
-        return routing.eliminate(problem, self._linear, names)
+        return linear_forms(problem.equations, problem.unknowns, problem.derivation)
 
-    @long_running
-    def eliminant(self, *, timeout: float | None = None) -> Any:
+    @property
+    def _forms(self) -> LinearForms:
+        if self._linear is None:
+            raise ValueError(
+                f"the system is nonlinear in {', '.join(self._problem.unknowns)}, and "
+                "this needs a linear one; use resultant() or eliminant()"
+            )
+        return self._linear
+
+    @property
+    def _result_ring(self) -> DifferentialPolynomialRing:
+        """The ring itself, or the differential ring below it once all its indeterminates go."""
+        base: DifferentialPolynomialRing = self._ring.base_ring()
+        all_gone = set(self._ring._names_own) <= set(self._problem.unknowns)
+        return base if all_gone and isinstance(base, DifferentialParent) else self._ring
+
+    def _result(self, value: JetFraction) -> DifferentialPolynomial:
+        return self._result_ring._wrap(value)
+
+    def _matrix(self, table: Table) -> LabelledMatrix:
+        columns = [self._ring._wrap_widening(value) for value in table.columns]
+        entries = wrapped_rows(table.rows, self._result)
+        return LabelledMatrix(self._result_ring, entries, table.row_labels, columns)
+
+    @property
+    def _relations(self) -> list[Combination]:
+        return self._memo.get("relations", lambda: relation_basis(self._forms, self._problem))
+
+    def _operators(self, found: Sequence[Operator], name: str) -> tuple[DifferentialOperator, ...]:
+        """Wrap operators over the base ring if they lie there, else over the whole ring."""
+        ring = self._ring._operators_over_base(name)
+        if any(value.jets(self._ring._names_own) for entry in found for value in entry):
+            ring = self._ring.operator_ring(name)
+        return ring._wrap_widening(*found)
+
+    def _own_names(self) -> list[str]:
+        names = own_names(self._forms, self._problem.kept)
+        if names is None:
+            raise ValueError(
+                "this needs parametric equations: each must be x_i = P_i(unknowns), "
+                "with an x_i of its own"
+            )
+        return names
+
+    def ring(self) -> DifferentialPolynomialRing:
         r"""
-        Return the one irreducible equation that is left when the unknowns are eliminated.
-
-        It has least order and no factor from the base ring; its coefficients are coprime
-        integers and its first term is positive. Parameters are taken to be generic.
-        A ``ValueError`` says why if there is no such equation.
+        Return the ring of the equations.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: R.<x,y,u> = DifferentialPolynomialRing(QQ)
-            sage: R.system("x = u''; y = u' + u", [u]).eliminant()
-            x' + x - y''
-            sage: R.system("x = u' + y", [u]).eliminant()
-            Traceback (most recent call last):
-            ...
-            ValueError: no eliminant: the elimination ideal is zero; see eliminate()
+            sage: DifferentialPolynomialRing(QQ, "x, u").system("x = u'", "u").ring()
+            Differential polynomial ring in x, u over Rational Field
         """
-        return self._result(routing.eliminant(self._components()))
+        return self._ring
 
-    @long_running
-    def eliminate(self, *, timeout: float | None = None) -> list[CharacteristicSet]:
+    def equations(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
-        Return the complete answer: characteristic sets in the indeterminates that are kept.
-
-        Their ideals intersect in the radical of the elimination ideal, for generic parameters.
-        The list is empty if there is no solution. A component is dropped where it provably lies
-        in another. Linear systems and those in solved form use this package's own methods, and
-        all others BLAD's Rosenfeld-Gröbner.
+        Return the polynomials that are zero.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: R.<y,u> = DifferentialPolynomialRing(QQ)
-            sage: R.system("u = y'; u^2 = 4*y", [u]).eliminate()
-            [Characteristic set [y'^2 - 4*y] for [y], Characteristic set [y] for [y]]
-            sage: R.system("u^2 = 1; u*y = 0; y != 0", [u]).eliminate()
-            []
+            sage: DifferentialPolynomialRing(QQ, "x, u").system("x = u'/u", "u").equations()
+            (x*u - u',)
         """
-        return [wrap_chain(self._result_ring, chain) for chain in self._components()]
+        return tuple(map(self._ring._wrap, self._problem.equations))
 
-    @long_running
-    def decompose(
-        self, ranking: Any = None, *, timeout: float | None = None
-    ) -> list[CharacteristicSet]:
+    def inequations(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
-        Return characteristic sets of the whole system, unknowns included.
-
-        The default ranking puts the unknowns above the rest. A linear system gets its one set by
-        Ritt's reduction, and any other goes to Rosenfeld-Gröbner.
+        Return the polynomials that are not zero.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u' + u", "u").decompose()
-            [Characteristic set [x' + x - y', x - y + u] for [u] > [x, y]]
+            sage: DifferentialPolynomialRing(QQ, "x, u").system("x = u'/u; x != 1").inequations()
+            (x - 1, u)
         """
-        default = self._ring.ranking("block", [self._problem.unknowns])
-        order = as_ranking(self._ring, default if ranking is None else ranking)._order
-        return [wrap_chain(self._ring, chain) for chain in routing.decompose(self._problem, order)]
+        return tuple(map(self._ring._wrap, self._problem.inequations))
 
-    @long_running
-    def linear_characteristic_set(self) -> CharacteristicSet:
+    def unknowns(self) -> tuple[DifferentialPolynomial, ...]:
         r"""
-        Run Rueda's Algorithm 4.1 on n linear parametric equations in n - 1 unknowns.
-
-        It reduces the echelon form of ``prolongation("complete")``, from the lowest row up.
+        Return the indeterminates to eliminate.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u' + u", "u")
-            sage: S.linear_characteristic_set()
-            Characteristic set [x' + x - y', x - y + u] for [u] > [x] > [y]
+            sage: DifferentialPolynomialRing(QQ, "x, u").system("x = u'", "u").unknowns()
+            (u,)
         """
-        order = self._ring.ranking(
-            "block", [self._problem.unknowns[::-1], *self._own_names()]
-        )._order
-        values = [f._value for f in self.prolongation("complete")]
-        if not all(linear.is_linear(value, order.names) for value in values):
-            raise ValueError("the system is nonlinear in its indeterminates; use decompose()")
-        rows = list(map(linear.Combination, linear.echelon_form(values, order)))
-        found = linear.autoreduce(rows, order, self._problem.derivation)
-        chain = Chain(
-            self._problem.tower, order, [self._problem.primitive(row.value) for row in found]
-        )
-        return wrap_chain(self._ring, chain)
+        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in self._problem.unknowns)
 
-    @long_running
-    def dimension(self, *, timeout: float | None = None) -> Any:
+    def orders(self) -> list[int]:
         r"""
-        Return how many of the remaining indeterminates are arbitrary functions; -1 if none exist.
-
-        Only indeterminates that occur in the system are counted.
+        Return the order of each equation in the unknowns, -1 where it has none.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: R = DifferentialPolynomialRing(QQ, "x, y, z, u")
-            sage: R.system("x = u; y = u'; z = u'' + u", "u").dimension()
-            1
+            sage: DifferentialPolynomialRing(QQ, "x, u").system("x''' = u'; x = u", "u").orders()
+            [1, 0]
         """
-        kept = len(self._problem.kept)
-        return ZZ(max((kept - len(chain.values) for chain in self._components()), default=-1))
+        return [value.order(self._problem.unknowns) for value in self._problem.equations]
 
-    @long_running
-    def certificate(self, name: str = "D") -> tuple[Any, ...]:
+    def is_linear(self) -> bool:
         r"""
-        Return one operator for each equation; applied and added, they give :meth:`eliminant`.
+        Tell whether the equations are linear in the unknowns.
 
         EXAMPLES::
 
             sage: from sage_diffres import DifferentialPolynomialRing
-            sage: S = DifferentialPolynomialRing(QQ, "x, y, u").system("x = u'; y = u'' + u", "u")
-            sage: S.certificate()
-            (D^2 + 1, -D)
-            sage: sum(A(f) for A, f in zip(S.certificate(), S.equations())) == S.eliminant()
-            True
+            sage: R.<x,u> = DifferentialPolynomialRing(QQ)
+            sage: R.system([x^2*u[1] - 1], [u]).is_linear(), R.system([x - u^2], [u]).is_linear()
+            (True, False)
         """
-        basis = self._relations
-        found = linear_elimination.certificate(
-            basis, routing.eliminant(self._components()), self._problem
-        )
-        return self._operators(found, name)
+        return self._linear is not None
+
+    eliminant = elimination.eliminant
+    eliminate = elimination.eliminate
+    decompose = elimination.decompose
+    linear_characteristic_set = elimination.linear_characteristic_set
+    dimension = elimination.dimension
+    certificate = elimination.certificate
+
+    prolongation = resultants.prolongation
+    resultant_matrix = resultants.resultant_matrix
+    resultant = resultants.resultant
+    resultant_at = resultants.resultant_at
+    factor_in_ideal = resultants.factor_in_ideal
+    main_monomials = resultants.main_monomials
+    mixed_subdivision = resultants.mixed_subdivision
+
+    operator_matrix = linear.operator_matrix
+    rank = linear.rank
+    syzygies = linear.syzygies
+    relations = linear.relations
+    gamma = linear.gamma
+    gammas = linear.gammas
+    principal_matrix = linear.principal_matrix
+    leading_matrix = linear.leading_matrix
+    symbol_matrix = linear.symbol_matrix
+    homogeneous_resultant_matrix = linear.homogeneous_resultant_matrix
+    homogeneous_resultant = linear.homogeneous_resultant
+    is_differentially_essential = linear.is_differentially_essential
+    is_super_essential = linear.is_super_essential
+    is_irredundant = linear.is_irredundant
+    super_essential_subsystem = linear.super_essential_subsystem
+    super_essential_subsystems = linear.super_essential_subsystems
+    order_bounds = linear.order_bounds
+
+    perturbation = perturbations.perturbation
+    perturbed = perturbations.perturbed
+    perturbed_resultant = perturbations.perturbed_resultant
+    id_content = perturbations.id_content
+    id_primitive_part = perturbations.id_primitive_part
+    co_order = perturbations.co_order
+    implicitize = perturbations.implicitize

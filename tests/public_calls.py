@@ -1,0 +1,110 @@
+"""One call of every public function and method that can run long, and the names of all the others."""
+
+from pathlib import Path
+
+from sage.all import QQ
+
+import sage_diffres as sd
+
+MODEL = Path(__file__).parent.parent / "examples" / "benchmarks" / "models" / "sir.txt"
+
+
+def calls():
+    """Map each name to a fresh callable and its arguments."""
+    R = sd.DifferentialPolynomialRing(QQ["a"], "x, y, u")
+    x, y, u = R.gens()
+    f, g = R("a*x'^2 - y^2*x"), R("x*y")
+    A, B = (R.operator_ring()(text) for text in ("D^2 + x", "y*D - 1"))
+    S, relation = R.system("x = u''; y = u'", "u"), "x - y'"
+    G = sd.generic_system([1, 1], [1, 1])
+    Y = sd.DifferentialPolynomialRing(QQ, "y")
+    C = Y.characteristic_set("y'^2 = 4*y")
+    form = C.chow_form()
+    M = sd.ODEModel("x' = a*x^2; y = x")
+    s, c = QQ["s, c"].gens()
+    pair = [s**2 + c, s - 2], [s]
+    T, matrix = sd.MixedSubdivision(*pair), S.resultant_matrix("sparse")
+    groups = [
+        (sd, "DifferentialSystem", R, "x = u'"),
+        (sd, "CharacteristicSet", R, "x' = y"),
+        (sd, "ODEModel", "x' = x"),
+        (sd, "MixedSubdivision sparse_resultant macaulay_resultant macaulay_matrix", *pair),
+        (sd, "generic_system", [1, 1], [1, 1]),
+        (sd, "generic_linear_system", [[[1]], [[0]]]),
+        (sd, "chow_generic_point", form),
+        (sd, "chow_characteristic_set from_chow_form", form, Y),
+        (R, "system characteristic_set", "x' = y"),
+        (f, "text derivative symbolic sympy polynomial degree factor is_irreducible is_linear"),
+        (f, "monomial_coefficients monomials coefficients"),
+        (f, "partial_derivative coefficient", x),
+        (f, "subs substitute evaluate", {x: y}),
+        (f, "divides gcd", g),
+        (x - u[1], "resultant", y - u, u),
+        (f / g, "text derivative symbolic sympy numerator denominator"),
+        (f / g, "partial_derivative", x),
+        (f / g, "subs substitute evaluate", {x: y}),
+        (A, "monic adjoint"),
+        (A, "commutator resultant resultant_cofactors subresultants sylvester_matrix", B),
+        (A, "right_quo_rem right_gcd right_xgcd right_lcm", B),
+        (A, "left_quo_rem left_gcd left_xgcd left_lcm", B),
+        (matrix, "determinant rank"),
+        (S, "eliminant eliminate decompose dimension certificate linear_characteristic_set"),
+        (S, "rank syzygies relations principal_matrix super_essential_subsystems"),
+        (S, "homogeneous_resultant homogeneous_resultant_matrix"),
+        (S, "perturbation perturbed perturbed_resultant implicitize"),
+        (S, "id_content id_primitive_part co_order", relation),
+        (G, "prolongation resultant resultant_matrix main_monomials mixed_subdivision"),
+        (G, "resultant_at", {"a0": 1}),
+        (S, "factor_in_ideal", relation),
+        (Y.characteristic_set("y^2 = 2"), "is_prime"),
+        (C, "ideal_order dimension_polynomial chow_form"),
+        (C, "reduce normal_form", "y''"),
+        (C, "prolongation", 2),
+        (C, "change_ranking", "elimination"),
+        (C, "chow_search", 1),
+        (C, "is_chow_form", form),
+        (M, "input_output_equations characteristic_set monic_coefficients"),
+        (M, "state_equation reduce lie_derivative", "x"),
+        (M, "series_solution", {"x": 1, "a": 2}),
+        (M, "from_file", MODEL),
+        (T, "matrix degenerate_points"),
+        (sd.MixedSubdivision([s + c + 1, s * c + 1, s - c]), "plot"),
+    ]
+    return {
+        public_name(owner, name): (getattr(owner, name), arguments)
+        for owner, names, *arguments in groups
+        for name in names.split()
+    }
+
+
+def public_name(owner, name):
+    classes = [key for key in sd.__all__ if isinstance(getattr(sd, key), type)]
+    found = [key for key in classes if isinstance(owner, getattr(sd, key))]
+    return ".".join([*found, name])
+
+
+# These look something up, or take time at most linear in what is already stored.
+QUICK = {
+    "CharacteristicSet": "chow_degree_bound dimension jacobi_number leaders order parametric_set "
+    "polynomials ranking ring ritt_number",
+    "DifferentialFraction": "additive_order order variables",
+    "DifferentialFractionField": "characteristic construction derivation gen gens ngens ring "
+    "some_elements",
+    "DifferentialOperator": "degree is_unit leading_coefficient list order ore_polynomial "
+    "polynomial",
+    "DifferentialOperatorRing": "change_ring characteristic construction gen gens is_commutative "
+    "ngens ore_ring random_element some_elements",
+    "DifferentialPolynomial": "additive_order constant_coefficient is_unit number_of_terms "
+    "operator order variables",
+    "DifferentialPolynomialRing": "change_ring characteristic construction derivation "
+    "fraction_field gen gens is_field jacobi_number ngens operator_ring random_element ranking "
+    "ritt_number some_elements",
+    "DifferentialSystem": "equations gamma gammas inequations is_differentially_essential "
+    "is_irredundant is_linear is_super_essential leading_matrix operator_matrix order_bounds "
+    "orders ring super_essential_subsystem symbol_matrix unknowns",
+    "LabelledMatrix": "column_labels row_labels",
+    "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "
+    "newton_polytopes optimum row_content supports",
+    "ODEModel": "added_variables equations inputs outputs parameters ring states system",
+    "Ranking": "blocks initial is_autoreduced is_reduced key leader rank separant",
+}
