@@ -46,7 +46,7 @@ def stall(frame, event, argument):
 def test_a_loop_without_a_checkpoint_is_stopped(name, monkeypatch):
     function, arguments = STALLED[name]
     monkeypatch.setattr(work, "_SECONDS_IN_SESSION", 0)
-    monkeypatch.setattr(work, "_SECONDS_IN_FOREIGN_CODE", 0)
+    monkeypatch.setattr(work, "_TICKS_IN_FOREIGN_CODE", 0)
     sys.setprofile(stall)
     try:
         with pytest.raises(EliminationTimeout, match="stopped after 0.04 s"):

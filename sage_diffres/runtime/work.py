@@ -33,7 +33,7 @@ T = TypeVar("T")
 LONG = 2_000_000  # a cost, in operations on terms, that may take a noticeable time
 _LARGE = 200_000  # terms in the arguments
 _SECONDS_IN_SESSION = 0.1
-_SECONDS_IN_FOREIGN_CODE = 0.3
+_TICKS_IN_FOREIGN_CODE = 20  # the timer waits so long for a safer place to interrupt
 _SECONDS_TO_UNWIND = 0.1
 _MEMORY_IN_SESSION = 1 << 29
 
@@ -66,7 +66,7 @@ class _Job:
         self.start = time.monotonic()
         self.first: _Job = outer.first if outer else self  # has the clock, stage and display
         self.timeout, self.stage, self.display = timeout, "the start", Display()
-        self.computing = False
+        self.computing, self.resumed, self.foreign_ticks = False, self.start, 0
         self.quiet_until = 0.0  # the timer lets an exception unwind before it raises another
         self.worker: Worker | None = None
 
@@ -136,9 +136,10 @@ def _on_timer(_signal: int, frame: FrameType | None) -> None:
         return
     if time.monotonic() < job.first.quiet_until or timer.is_importing(frame, job.first.frame):
         return
-    elapsed = time.monotonic() - job.start
-    if not timer.is_own_code(frame) and elapsed < _SECONDS_IN_FOREIGN_CODE:
+    job.foreign_ticks = 0 if timer.is_own_code(frame) else job.foreign_ticks + 1
+    if 0 < job.foreign_ticks <= _TICKS_IN_FOREIGN_CODE:
         return
+    elapsed = time.monotonic() - job.resumed
     is_long = job.may_fork and (
         elapsed > _SECONDS_IN_SESSION or not machine.has_memory(_MEMORY_IN_SESSION)
     )
