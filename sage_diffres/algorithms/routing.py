@@ -1,9 +1,10 @@
-"""Choosing how to eliminate: linear algebra, projection, or Rosenfeld-Gröbner."""
+"""Choosing how to eliminate: by linear algebra, in one prime ideal, or after splitting into primes."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from sage_diffres.algorithms.elimination import decomposition, linear, prime, solved
 from sage_diffres.algorithms.elimination.chains import Chain
@@ -29,7 +30,9 @@ def _linear_chain(
     return [Chain(problem.tower, order, [problem.primitive(value) for value in values])]
 
 
-def _by_relations(problem: Problem, forms: LinearForms, names: Sequence[str]) -> list[Chain] | None:
+def _by_relations(
+    problem: Problem, forms: LinearForms, names: Sequence[str], general: bool
+) -> list[Chain] | None:
     """Eliminate by cancelling the unknowns, if no solution can make the operators degenerate."""
     own = perturbation.own_names(forms, problem.kept)
     if problem.inequations or (
@@ -44,20 +47,32 @@ def _by_relations(problem: Problem, forms: LinearForms, names: Sequence[str]) ->
         return _linear_chain(problem, order, values, BlockOrder([own]))
     if not problem.unknowns:
         return None
-    return eliminate(replace(problem, equations=tuple(values), unknowns=()), None, names)
+    return eliminate(replace(problem, equations=tuple(values), unknowns=()), None, names, general)
 
 
-def _by_projection(problem: Problem, names: Sequence[str]) -> list[Chain] | None:
+def _in_solved_form(problem: Problem, names: Sequence[str]) -> list[Chain] | None:
     if generic := nonlinear.generic_first_order(problem):
         value = generic.resultant(None)
         return [
             Chain(problem.tower, BlockOrder([names]), [factors.signed(value, problem.tower.names)])
         ]
     rules = solved.rational_rules(problem)
-    return None if rules is None else [prime.eliminate(problem, rules, names, prime.Options())]
+    if rules is None:
+        return None
+    has_resultant = len(problem.equations) == len(problem.unknowns) + 1 and not problem.inequations
+    multiple = partial(nonlinear.consequence, problem) if has_resultant else None
+    outputs = [name for name in problem.kept if name in rules.orders]
+    order = BlockOrder([outputs, [name for name in names if name not in outputs]])
+    task = prime.Elimination(problem.tower, rules, problem.unknowns, order, multiple=multiple)
+    chain, orderly = task.characteristic_set(), BlockOrder([names])
+    if len(chain.values) <= 1 or list(map(orderly.leader, chain.values)) == chain.leaders:
+        chain = Chain.of_prime(problem.tower, orderly, chain.values)
+    return [chain]
 
 
-def eliminate(problem: Problem, forms: LinearForms | None, names: Sequence[str]) -> list[Chain]:
+def eliminate(
+    problem: Problem, forms: LinearForms | None, names: Sequence[str], general: bool = False
+) -> list[Chain]:
     """Return characteristic sets, in ``names``, whose ideals meet in the radical elimination ideal."""
     scalar = [value for value in problem.equations if value.names() <= problem.tower.scalars]
     if any(scalar) or not all(problem.inequations):
@@ -70,23 +85,40 @@ def eliminate(problem: Problem, forms: LinearForms | None, names: Sequence[str])
         forms = linear_forms(problem.equations, problem.unknowns, problem.derivation)
     if not problem.equations:
         return [Chain(problem.tower, BlockOrder([names]), [])]
-    found = None if forms is None else _by_relations(problem, forms, names)
+    found = None if forms is None else _by_relations(problem, forms, names, general)
     if found is None:
-        found = _by_projection(problem, names)
-    return decomposition.eliminate(problem, BlockOrder([names])) if found is None else found
+        found = _in_solved_form(problem, names)
+    return (
+        decomposition.eliminate(problem, BlockOrder([names]), general) if found is None else found
+    )
 
 
-def decompose(problem: Problem, order: BlockOrder) -> list[Chain]:
+def decompose(problem: Problem, order: BlockOrder, general: bool) -> list[Chain]:
     """Return characteristic sets of the whole system."""
     if not all(problem.inequations):
         return []
     if not all(linear.is_linear(value, order.names) for value in problem.equations):
-        return decomposition.decompose(problem, order)
+        return decomposition.eliminate(replace(problem, unknowns=()), order, general)
     chains = _linear_chain(problem, order, problem.equations, order)
     return [chain for chain in chains if not any(map(chain.contains, problem.inequations))]
 
 
-def eliminant(chains: Sequence[Chain]) -> JetFraction:
+def change_ranking(chain: Chain, order: BlockOrder) -> Chain:
+    """Return the characteristic set of a prime ideal under another ranking."""
+    tower, values = chain.tower, chain.values
+    if all(linear.is_linear(value, order.names) for value in values):
+        rows = linear.autoreduce(list(map(Combination, values)), order, tower.derivation)
+        values = [row.value for row in rows]
+    elif len(values) == 1:
+        values = [factors.primitive_in(values[0], chain.leaders[0])]
+    else:
+        return prime.Elimination(tower, chain.rules, (), order).characteristic_set()
+    scalars = set(tower.names).difference(order.names)
+    values = [factors.primitive_part(value, scalars, tower.names) for value in values]
+    return Chain.of_prime(tower, order, values)
+
+
+def eliminant(chains: Sequence[Chain], general: bool = False) -> JetFraction:
     """Return the one polynomial of the one characteristic set, or say why there is none."""
     if not chains:
         cause = "is the unit ideal: there is no solution for generic parameters"
@@ -98,4 +130,5 @@ def eliminant(chains: Sequence[Chain]) -> JetFraction:
         cause = f"is not prime, or not provably so: it splits into {len(chains)} components"
     else:
         return chains[0].values[0]
-    raise ValueError(f"no eliminant: the elimination ideal {cause}; see eliminate()")
+    advice = ", or pass general=True to skip singular solutions" * (len(chains) > 1 and not general)
+    raise ValueError(f"no eliminant: the elimination ideal {cause}; see eliminate(){advice}")

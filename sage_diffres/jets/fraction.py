@@ -104,6 +104,8 @@ class JetFraction:
 
     def trimmed(self) -> JetFraction:
         """Return the same value in the kernel's form, in a frame of just its symbols."""
+        if self.frame.fast and len(self.symbols()) == len(self.frame.symbols):
+            return self
         return self.moved(frame(self.symbols(), self.frame.field))
 
     def _beside(self, other: JetFraction | int) -> tuple[JetFraction, JetFraction]:

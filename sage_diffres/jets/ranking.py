@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sage_diffres.jets.fraction import JetFraction, Symbol
 
 
 class BlockOrder:
-    """Blocks of names, highest first; within a block the order of derivation decides first."""
+    """Blocks of names, highest first; within a block the order of derivation decides first.
 
-    def __init__(self, blocks: Iterable[Sequence[str]]) -> None:
+    ``offsets`` are subtracted from the orders of some names.
+    """
+
+    def __init__(
+        self, blocks: Iterable[Sequence[str]], offsets: Mapping[str, int] | None = None
+    ) -> None:
+        self.offsets = dict(offsets or {})
         self.blocks = tuple(tuple(block) for block in blocks if block)
         self.names = tuple(name for block in self.blocks for name in block)
         self._place = {
@@ -20,11 +26,11 @@ class BlockOrder:
     def key(self, symbol: Symbol) -> tuple[int, int, int]:
         """Return a sort key that grows with the rank."""
         block, position = self._place[symbol.name]
-        return block, symbol.order, position
+        return block, symbol.order - self.offsets.get(symbol.name, 0), position
 
     def leader(self, value: JetFraction) -> Symbol | None:
         """Return the highest ranked derivative in ``value``, if it has any."""
-        return max(value.jets(self.names), key=self.key, default=None)
+        return max(value.jets(self._place), key=self.key, default=None)
 
     def rank(self, value: JetFraction) -> tuple[int, ...]:
         """Return a sort key by leader, then by the degree in it."""

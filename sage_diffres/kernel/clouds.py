@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sage_diffres.kernel import modular
+from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.modular import UnluckyError
 
 PRIME_BITS = 50
+_SPLITTING_TRIALS = 24
 Array = NDArray[np.int64]
 Term = tuple[int, int, tuple[tuple[int, int], ...]]  # numerator, denominator, (variable, power)s
 
@@ -61,11 +63,23 @@ class Program:
 
     count: int
     steps: Sequence[tuple[int, Sequence[Sequence[Term]]]]
+    may_split: bool = True  # into conjugate parts, each of which must then be seen
 
-    def _fibres(self, points: Array, prime: int) -> tuple[Array, int]:
-        """Extend the points by all roots, keeping only those over which every root exists.
+    @property
+    def degree(self) -> int:
+        """The number of solutions over a point, with coordinates in an algebraic closure."""
+        return math.prod(len(polynomials) - 1 for _, polynomials in self.steps)
 
-        A variety may split modulo the prime, and each of its parts must be seen.
+    def _random_points(self, count: int, prime: int, fixed: Mapping[int, int], rng: Any) -> Array:
+        points: Array = rng.integers(prime, size=(self.count, count))
+        for variable, value in fixed.items():
+            points[variable] = value
+        return points
+
+    def _fibres(self, points: Array, prime: int, whole: bool) -> tuple[Array, Array]:
+        """Extend the points by all roots, and say which point each came from.
+
+        With ``whole``, only the points over which every root exists are kept.
         """
         origin, degree = np.arange(points.shape[1]), 1
         for variable, polynomials in self.steps:
@@ -81,22 +95,39 @@ class Program:
             points, origin = np.repeat(points, counts, axis=1), np.repeat(origin, counts)
             points[variable] = [root for line in roots for root in line]
             degree *= len(coefficients) - 1
-            whole = np.bincount(origin, minlength=1)[origin] == degree
-            points, origin = points[:, whole], origin[whole]
-        return points, len(origin) // degree
+            if whole:
+                complete = np.bincount(origin, minlength=1)[origin] == degree
+                points, origin = points[:, complete], origin[complete]
+        return points, origin
+
+    def has_points_everywhere(self, fixed: Sequence[int], rng: Draws) -> bool:
+        """Tell whether the solutions, with some variables fixed, seem absolutely irreducible.
+
+        If they split into conjugate parts, then for many primes and slices no part has a point.
+        """
+        for _ in range(_SPLITTING_TRIALS):
+            prime = rng.prime(PRIME_BITS)
+            generator, values = (
+                np.random.default_rng(prime),
+                {v: rng.randrange(prime) for v in fixed},
+            )
+            batches = (self._random_points(8, prime, values, generator) for _ in range(self.degree))
+            if not any(len(self._fibres(points, prime, whole=False)[1]) for points in batches):
+                return False
+        return True
 
     def sample(self, count: int, prime: int, fixed: Mapping[int, int], rng: Any) -> Array:
-        """Return the solutions over ``count`` random points, a row for each variable."""
-        odds = math.prod(math.factorial(len(step[1]) - 1) for step in self.steps)
-        parts, missing = [], count
+        """Return ``count`` random solutions on each part, a row for each variable."""
+        parts: list[Array] = []
+        missing, size = count, self.degree if self.may_split else 1
         while missing > 0:
-            batch = missing if odds == 1 else max(missing, 10 * min(odds, 1000))
-            points = rng.integers(prime, size=(self.count, batch))
-            for variable, value in fixed.items():
-                points[variable] = value
-            points, found = self._fibres(points, prime)
-            if not found:
+            batch = missing if self.degree == 1 else max(missing, 20 * self.degree)
+            points = self._random_points(batch, prime, fixed, rng)
+            points, origin = self._fibres(points, prime, self.may_split)
+            if not len(origin) and not parts:
                 raise UnluckyError("the equations do not split modulo the prime")
-            parts.append(points[:, : points.shape[1] // found * missing])
-            missing -= found
+            if not self.may_split:  # solutions over one point may agree in all that is observed
+                points = points[:, np.unique(origin, return_index=True)[1]]
+            parts.append(points[:, : size * missing])
+            missing -= points.shape[1] // size
         return np.concatenate(parts, axis=1)

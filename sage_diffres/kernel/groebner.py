@@ -51,3 +51,16 @@ def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
         for g in ideal.groebner_basis("libsingular:slimgb")
         if g and not any(g.degrees()[: len(unknowns)])
     ]
+
+
+def elimination_ideal(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
+    """Like ``eliminate``, by Singular's own command, which is faster where the ideal is prime."""
+    ring = context_of(polys[0])
+    sage_ring = PolynomialRing(ring.field, ring.count, "x")
+    ideal = sage_ring.ideal([sage_ring(dict(terms(poly))) for poly in polys])
+    found = ideal.elimination_ideal([sage_ring.gen(i) for i in unknowns]) if unknowns else ideal
+    return [
+        ring.from_terms({tuple(e): c for e, c in g.monomial_coefficients().items()})
+        for g in found.gens()
+        if g
+    ]

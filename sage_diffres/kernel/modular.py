@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
 
 from sage.all import QQ
 
@@ -13,6 +15,8 @@ from flint import fmpq, fmpz_mat, nmod_mat, nmod_poly
 from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.polynomials import Poly
 from sage_diffres.runtime import work
+
+Key = TypeVar("Key")
 
 
 class UnluckyError(ArithmeticError):
@@ -100,3 +104,73 @@ def chinese_remainder(
 def symmetric(value: int, modulus: int) -> int:
     """Return the residue of least absolute value."""
     return value - modulus if 2 * value > modulus else value
+
+
+def taylor_series(derivatives: Sequence[int], prime: int) -> Any:
+    """Return the truncated series with these derivatives at 0."""
+    inverses = _inverse_factorials(len(derivatives), prime)
+    return nmod_poly(
+        [value * inverse % prime for value, inverse in zip(derivatives, inverses)], prime
+    )
+
+
+@lru_cache(maxsize=64)
+def _inverse_factorials(count: int, prime: int) -> list[int]:
+    return [pow(math.factorial(k), -1, prime) for k in range(count)]
+
+
+def series_value(
+    terms: Iterable[tuple[int, Iterable[tuple[Key, int]]]],
+    point: Mapping[Key, Any],
+    length: int,
+    prime: int,
+) -> Any:
+    """Evaluate coefficients and powers at series, up to the given length."""
+    powers: dict[tuple[Key, int], Any] = {}
+    result = nmod_poly([], prime)
+    for coefficient, monomial in terms:
+        term = nmod_poly([coefficient], prime)
+        for pair in monomial:
+            if pair not in powers:
+                powers[pair] = point[pair[0]].pow_trunc(pair[1], length)
+            term = term.mul_low(powers[pair], length)
+        result += term
+    return result
+
+
+class Echelon(Generic[Key]):
+    """The span of sparse vectors modulo a prime, which are added one at a time."""
+
+    def __init__(self, prime: int) -> None:
+        self.prime = prime
+        self._rows: list[tuple[Key, dict[Key, int], dict[Key, int]]] = []  # pivot, vector, origin
+
+    def _subtract(self, target: dict[Key, int], factor: int, source: Mapping[Key, int]) -> None:
+        for key, value in source.items():
+            target[key] = (target.get(key, 0) - factor * value) % self.prime
+
+    def _insert(self, vector: Mapping[Key, int], origin: dict[Key, int]) -> bool:
+        rest = {key: value % self.prime for key, value in vector.items()}
+        for pivot, row, row_origin in self._rows:
+            if factor := rest.get(pivot):
+                self._subtract(rest, factor, row)
+                self._subtract(origin, factor, row_origin)
+        if not (rest := {key: value for key, value in rest.items() if value}):
+            return False
+        scale = pow(rest[pivot := next(iter(rest))], -1, self.prime)
+        row, origin = (
+            {k: v * scale % self.prime for k, v in part.items()} for part in (rest, origin)
+        )
+        self._rows.append((pivot, row, origin))
+        return True
+
+    def is_new(self, vector: Mapping[Key, int]) -> bool:
+        """Add a vector, and tell whether the span has grown."""
+        return self._insert(vector, {})
+
+    def add(self, label: Key, vector: Mapping[Key, int]) -> list[Key] | None:
+        """Add a vector; if it lies in the span, return the labels of those that it depends on."""
+        origin = {label: 1}
+        if self._insert(vector, origin):
+            return None
+        return [key for key, weight in origin.items() if weight and key != label]

@@ -21,14 +21,13 @@ from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.elimination import prime, reduction
 from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.formats import files
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.tokens import spelled
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
-from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.models import functions, reading, series
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
@@ -59,10 +58,11 @@ class ODEModel(SageObject):
     - ``equations`` -- text, or a list of texts and symbolic or SymPy equations. ``x' = ...``
       makes ``x`` a state, and ``y = ...`` defines ``y``. The right sides are rational, or use
       ``exp``, ``log``, ``sqrt``, ``sin``, ``cos``, ``tan``, their hyperbolic forms, and powers.
+      Equations may also be implicit, or constrain the states; the model is then their general solution.
     - ``inputs`` -- the names of arbitrary functions; every other name is a constant parameter
     - ``outputs`` -- the observed names, states or not (default: the defined names that no other
       equation uses, or failing those all defined names)
-    - ``algebraic`` -- the names that implicit equations without a derivative determine
+    - ``algebraic`` -- the functions that have neither a derivative nor an equation of their own
     - ``time`` -- the name of the independent variable
 
     EXAMPLES::
@@ -177,9 +177,8 @@ class ODEModel(SageObject):
     def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
         return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
 
-    def _problem(self, kept: tuple[str, ...]) -> Problem:
-        unknowns = tuple(name for name in self._model.rules.orders if name not in kept)
-        return Problem(self._ring._tower, self._model.equations, unknowns)
+    def _unknowns(self, kept: tuple[str, ...]) -> list[str]:
+        return [n for n in self._ring._names_own if n in self._model.rules.orders and n not in kept]
 
     def ring(self) -> DifferentialPolynomialRing:
         r"""
@@ -282,12 +281,8 @@ class ODEModel(SageObject):
 
     @cached_property
     def _system(self) -> DifferentialSystem:
-        rules = self._model.rules
-        separants = [value.partial(leader) for leader, value in rules.equations.items()]
-        nonzero = [self._ring._wrap(v) for v in separants if v.jets(self._ring._names_own)]
-        return self._ring.system(
-            self.equations(), self._problem(self._model.outputs).unknowns, nonzero
-        )
+        nonzero = list(map(self._ring._wrap, self._model.inequations))
+        return self._ring.system(self.equations(), self._unknowns(self._model.outputs), nonzero)
 
     @long_running
     def characteristic_set(self, *, timeout: float | None = None) -> CharacteristicSet:
@@ -316,7 +311,11 @@ class ODEModel(SageObject):
                 return wrap_chain(
                     self._ring, Chain(self._ring._tower, order, list(values.values()))
                 )
-        raise ValueError("no block ranking suits these equations; write them at first order")
+        order = BlockOrder(
+            [self._model.algebraic, self._unknowns(self._model.algebraic), self._model.inputs]
+        )
+        task = prime.Elimination(self._ring._tower, rules, (), order)
+        return wrap_chain(self._ring, task.characteristic_set())
 
     @long_running
     def reduce(
@@ -428,10 +427,12 @@ class ODEModel(SageObject):
     def _eliminated(
         self, kept: tuple[str, ...], options: prime.Options
     ) -> list[DifferentialPolynomial]:
-        names = [*kept, *self._model.inputs]
+        order = BlockOrder([kept, self._model.inputs])
+        unknowns = self._unknowns(kept)
 
         def compute() -> list[JetFraction]:
-            return prime.eliminate(self._problem(kept), self._model.rules, names, options).values
+            task = prime.Elimination(self._ring._tower, self._model.rules, unknowns, order, options)
+            return task.characteristic_set().values
 
         if options.executor is not None:  # its threads and connections do not survive a fork
             return list(map(self._ring._wrap, compute()))
@@ -447,22 +448,25 @@ class ODEModel(SageObject):
         max_size: int | None = None,
         executor: Executor | None = None,
         *,
+        orderly: bool = True,
         timeout: float | None = None,
     ) -> list[DifferentialPolynomial]:
         r"""
-        Return one irreducible equation of least order for each output, in the outputs and inputs.
+        Return one irreducible equation for each output, in the outputs and inputs.
 
         Together they are a characteristic set of the input-output ideal, which is prime, for the
         ranking with the outputs, orderly, above the inputs.
 
         INPUT:
 
-        - ``algorithm`` -- ``"projection"`` or ``"interpolation"`` (default: chosen on the way)
+        - ``algorithm`` -- ``"projection"``, ``"interpolation"`` or ``"groebner"`` (default: they race)
         - ``proof`` -- whether to check exactly an answer that is not already certain; without
           that it is wrong with probability below 2^-64
         - ``seed`` -- decides all random choices
         - ``max_size`` -- the most monomials that interpolation tries (default: 10,000)
         - ``executor`` -- a ``concurrent.futures.Executor`` for interpolation (default: all cores)
+        - ``orderly`` -- if false, the outputs are ranked in whichever way is cheapest, which can be
+          far faster; the orders of the equations then differ
         - ``timeout`` -- seconds, after which :class:`EliminationTimeout` is raised
 
         EXAMPLES::
@@ -478,7 +482,7 @@ class ODEModel(SageObject):
             raise ValueError(
                 "the model has no outputs; add y = ..., pass outputs=, or use state_equation"
             )
-        options = prime.Options(algorithm, proof, int(seed), max_size, executor)
+        options = prime.Options(algorithm, proof, int(seed), max_size, executor, orderly)
         return self._eliminated(self._model.outputs, options)
 
     @in_session

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
 from sage.all import QQ
 
-from sage_diffres.algorithms.elimination import reduction, solved
-from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.formats.parser import Equation, Node, Parser
 from sage_diffres.formats.tokens import error_at, spelled
-from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden
-from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction
 from sage_diffres.jets.tower import Tower
-from sage_diffres.models import functions
+from sage_diffres.models import functions, solving
 from sage_diffres.models.functions import Added, FunctionReader
 
 
 @dataclass(frozen=True)
 class Model:
-    """``algebraic`` names have an equation of order 0 and are no outputs. An output may be a state."""
+    """``algebraic`` names are neither differentiated nor outputs. An output may be a state.
+
+    The ``rules`` are the equations themselves, unless those have constraints or are not triangular.
+    """
 
     tower: Tower
     states: tuple[str, ...]
@@ -32,11 +31,9 @@ class Model:
     outputs: tuple[str, ...]
     algebraic: tuple[str, ...]
     added: tuple[Added, ...]
+    equations: tuple[JetFraction, ...]
+    inequations: tuple[JetFraction, ...]
     rules: Rules
-
-    @property
-    def equations(self) -> tuple[JetFraction, ...]:
-        return tuple(self.rules.equations.values())
 
 
 def _with_exponentials(node: Node) -> Node:
@@ -111,42 +108,46 @@ class _Layout:
                         node.offset,
                         "e is a name here, so this power is ambiguous; write exp(...), or rename e",
                     )
-        self.defined: dict[str, None] = {}  # a set that keeps the order of the equations
         self.states: set[str] = set()
-        for equation, nodes in zip(self.equations, self.nodes):
-            self._define(equation, nodes, algebraic)
+        self.owners = [self._explicit_name(equation) for equation in self.equations]
+        taken: set[str | None] = set()
+        for name, equation in zip(self.owners, self.equations):
+            self._check_definable(name, equation, taken)
+            taken.add(name)
+        for i, nodes in enumerate(self.nodes):
+            self.owners[i] = self.owners[i] or self._implicit_name(nodes, algebraic, taken)
+            taken.add(self.owners[i])
+        present = {_name(node, time) for node in every}
+        others = [*sorted(self.states), *(name for name in algebraic if name in present)]
+        self.defined = dict.fromkeys([*filter(None, self.owners), *others])  # a set with an order
 
-    def _define(self, equation: Equation, nodes: Sequence[Node], algebraic: Sequence[str]) -> None:
-        left, time = equation.left, self.time
-        state = _differentiated(left, time)
-        name = state or (_name(left, time) if equation.right else None)
-        if name is None:
-            moving = {n for node in nodes if (n := _differentiated(node, time))}.difference(
-                self.inputs
-            )
-            present = {_name(node, time) for node in nodes}
-            fresh = sorted(moving.difference(self.defined)) or [
-                n for n in algebraic if n in present and n not in self.defined
-            ]
-            if not fresh or (len(fresh) > 1 and moving):
-                raise error_at(
-                    self.text,
-                    left.offset,
-                    "cannot tell what this equation determines; put one name or "
-                    "derivative alone on its left, or list its variable in algebraic=",
-                )
-            name, state = fresh[0], fresh[0] if fresh[0] in moving else None
-        for taken, role in (
-            (self.defined, "defined twice"),
-            (self.inputs, "an input"),
-            ([time], "the time"),
-        ):
-            if name in taken:
-                advice = "" if taken is self.defined else ", so it cannot have an equation"
-                raise error_at(self.text, left.offset, f"{name} is {role}{advice}")
-        self.defined[name] = None
-        if state:
+    def _explicit_name(self, equation: Equation) -> str | None:
+        if state := _differentiated(equation.left, self.time):
             self.states.add(state)
+        return state or (_name(equation.left, self.time) if equation.right else None)
+
+    def _check_definable(
+        self, name: str | None, equation: Equation, taken: Container[str | None]
+    ) -> None:
+        if name and name in taken:
+            raise error_at(self.text, equation.left.offset, f"{name} is defined twice")
+        if name in self.inputs or name == self.time:
+            role = "the time" if name == self.time else "an input"
+            raise error_at(
+                self.text, equation.left.offset, f"{name} is {role}, so it cannot have an equation"
+            )
+
+    def _implicit_name(
+        self, nodes: Sequence[Node], algebraic: Sequence[str], taken: Container[str | None]
+    ) -> str | None:
+        """Return the one name that an implicit equation is left to determine, if there is one."""
+        moving = {name for node in nodes if (name := _differentiated(node, self.time))}
+        fresh = [n for n in moving if n not in taken and n not in (*self.inputs, self.time)]
+        self.states.update(fresh)
+        if fresh:
+            return fresh[0] if len(fresh) == 1 else None
+        present = {_name(node, self.time) for node in nodes}
+        return next((name for name in algebraic if name in present and name not in taken), None)
 
     def parameters(self) -> list[str]:
         """Return the other names, time included; refuse one that is written as a function."""
@@ -196,59 +197,26 @@ def _read(layout: _Layout, tower: Tower) -> tuple[FunctionReader, list[JetFracti
             divisors = dict(error.divisors)
 
 
-def _rules(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -> Rules:
+def _solved(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -> solving.Solved:
     tower = reader.tower
     moving = [added for added in reader.added if tower.is_indeterminate(added.name)]
+    for name, value, equation in zip(layout.owners, values, layout.equations):
+        if name and value.numerator().order([name]) < (name in layout.states):
+            raise reader.error(equation.left, f"the equation does not determine {name}")
     values = values + [functions.equation(added, tower) for added in moving]
-    equations: dict[Symbol, JetFraction] = {}
-    for i, (name, value) in enumerate(
-        zip([*layout.defined, *(added.name for added in moving)], values)
-    ):
-        leader = Symbol(name, value.order([name]))
-        if value.degree(leader) <= 0 or (name in layout.states and not leader.order):
-            raise reader.error(layout.equations[i].left, f"the equation does not determine {name}")
-        equations[leader] = factors.normalized(value, [name])
-    if not solved.is_ranked(list(equations), list(equations.values())):
-        raise ValueError(
-            "the equations define their left sides in a circle; solve for them, or "
-            "use DifferentialPolynomialRing.system"
-        )
-    rules = Rules(equations, tower.derivation, QQ)
-    _check_consistent(rules, tower, [value.denominator() for value in values])
-    return rules
-
-
-def _check_consistent(rules: Rules, tower: Tower, denominators: Sequence[JetFraction]) -> None:
-    """Raise unless the equations have a prime ideal in which no denominator lies."""
-    leaders = sorted(rules.equations, key=rules.depth)
-    curved = [leader for leader in leaders if rules.equations[leader].degree(leader) > 1]
-    if curved and not _is_prime(rules, curved, tower):
-        raise ValueError(
-            f"the equations for {', '.join(name for name, _ in curved)} factor, or their "
-            "roots are related; simplify them, or use DifferentialPolynomialRing.system"
-        )
-    initials = [rules.equations[leader].leading(leader) for leader in leaders]
-    if not solved.can_be_nonzero(rules, [*denominators, *initials]):
-        raise ValueError("division by zero: a denominator vanishes on every solution of the model")
-
-
-def _is_prime(rules: Rules, curved: Sequence[Symbol], tower: Tower) -> bool:
-    """Test the tower of the leaders of higher degree, with all other leaders substituted."""
-    values = []
-    for leader in curved:
-        value = rules.equations[leader]
-        while flat := [s for s in value.symbols() if not rules.is_free(s) and s not in curved]:
-            symbol = max(flat, key=rules.depth)
-            value = reduction.pseudo_divide(value, rules.equation(symbol), symbol)[0]
-        values.append(value)
-    names = {symbol: Symbol(hidden(str(i)), 0) for i, symbol in enumerate(curved)}
-    renamed = [value.renamed(lambda s: names.get(s, s)) for value in values]
-    if any(
-        value.degree(names[s]) != rules.equations[s].degree(s) for value, s in zip(renamed, curved)
-    ):
-        return False
-    chain = Chain(tower, BlockOrder([[name] for name, _ in reversed(names.values())]), renamed)
-    return chain.is_regular() and chain.is_prime
+    owners = [*layout.owners, *(added.name for added in moving)]
+    try:
+        return solving.solved(tower, values, owners, layout.inputs)
+    except solving.ContradictionError as error:
+        if None not in owners:
+            raise ValueError(
+                f"the equations define their left sides in a circle, and {error}"
+            ) from None
+        raise reader.error(
+            layout.equations[owners.index(None)].left,
+            f"cannot tell what this equation determines: as a constraint, it leaves a model whose "
+            f"equations {error}; list the variable that it determines in algebraic=",
+        ) from None
 
 
 def read_model(
@@ -280,15 +248,19 @@ def read_model(
     others = [name for name in layout.defined if name not in observed]
     images = {name: ONE if name == time else ZERO for name in layout.parameters()}
     reader, values = _read(layout, Tower(QQ, Derivation(images), (*outputs, *inputs, *others)))
-    rules = _rules(layout, reader, values)
+    equations, inequations, rules = _solved(layout, reader, values)
     new = [added.name for added in reader.added if added.name in rules.orders]
+    moving = layout.states.union(a.name for a in reader.added if a.kind != "root")
+    determined = [*layout.defined, *new]
     parameters = dict(sorted(reader.tower.derivation.parameters.items()))
     return Model(
         Tower(QQ, Derivation(parameters), (*outputs, *inputs, *others, *new)),
-        tuple(name for name, order in rules.orders.items() if order),
+        tuple(name for name in determined if name in moving),
         tuple(inputs),
         tuple(outputs),
-        tuple(name for name, order in rules.orders.items() if not order and name not in observed),
+        tuple(name for name in determined if name not in moving and name not in observed),
         tuple(reader.added),
+        equations,
+        inequations,
         rules,
     )

@@ -6,11 +6,13 @@ import contextlib
 import os
 import re
 import resource
+import sys
 from pathlib import Path
 
 import flint
 
 MOST_CORES = 8
+_most_cores = MOST_CORES
 _MEMORY_FOR_A_THREAD = 1 << 28  # its stack and its arena; FLINT hangs if it cannot start one
 
 
@@ -45,14 +47,16 @@ def has_memory(size: int) -> bool:
     return free is None or free > size
 
 
-def limit_memory() -> None:
+def limit_memory(most: int = sys.maxsize) -> None:
     """Make this process the one that fails, and fail early, when memory runs out."""
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
     if (free := free_memory()) is not None:
         with contextlib.suppress(OSError, ValueError):
             hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-            resource.setrlimit(resource.RLIMIT_AS, (_address_space() + free * 9 // 10, hard))
+            resource.setrlimit(
+                resource.RLIMIT_AS, (_address_space() + min(free * 9 // 10, most), hard)
+            )
 
 
 def kills_for_memory() -> int:
@@ -63,7 +67,13 @@ def kills_for_memory() -> int:
 def cores() -> int:
     """Return how many cores to use."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(count or 1, MOST_CORES)
+    return min(count or 1, _most_cores)
+
+
+def limit_cores(most: int) -> None:
+    """Use no more cores than this from now on."""
+    global _most_cores
+    _most_cores = most
 
 
 def use_all_cores() -> None:

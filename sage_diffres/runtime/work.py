@@ -20,7 +20,8 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, ParamSpec, TypeVar
 
@@ -35,6 +36,7 @@ _LARGE = 200_000  # terms in the arguments
 _SECONDS_IN_SESSION = 0.1
 _TICKS_IN_FOREIGN_CODE = 20  # the timer waits so long for a safer place to interrupt
 _SECONDS_TO_UNWIND = 0.1
+_SECONDS_FOR_AN_ATTEMPT = 0.025
 _MEMORY_IN_SESSION = 1 << 29
 
 
@@ -56,6 +58,10 @@ class EliminationTimeout(TimeoutError):
 
 class _Forked(BaseException):
     """Unwinds the parent to ``run``."""
+
+
+class _NotQuick(BaseException):
+    """Unwinds an attempt to ``if_quick``."""
 
 
 class _Job:
@@ -82,8 +88,10 @@ class _Job:
 
     def move_to_worker(self) -> None:
         """Return in the child, and unwind in the parent."""
+        self.first.quiet_until = math.inf
+        if in_worker():  # the timer forked just before it was silenced
+            return
         if self.worker is None:
-            self.first.quiet_until = math.inf
             self.worker = Worker()
             self.worker.stage = self.first.stage
             self.worker.fork()
@@ -125,6 +133,7 @@ class _Job:
 
 class _State(threading.local):
     job: _Job | None = None
+    quick_until: float | None = None
 
 
 _state = _State()
@@ -153,6 +162,9 @@ def in_worker() -> bool:
 
 def checkpoint(cost: float = 0) -> None:
     """Note that a call of about this cost, which cannot be interrupted, comes next."""
+    if (end := _state.quick_until) and (cost >= LONG or time.monotonic() > end):
+        _state.quick_until = None
+        raise _NotQuick
     job = _state.job
     if job is None or not job.computing or in_worker():
         return
@@ -163,10 +175,43 @@ def checkpoint(cost: float = 0) -> None:
 
 def progress(stage: str) -> None:
     """Say what the job is doing, for the display and for the message of a time-out."""
-    if Worker.current:
+    if _state.quick_until:
+        checkpoint()
+    elif Worker.current:
         Worker.current.report(stage)
     elif _state.job:
         _state.job.first.stage = stage
+
+
+def if_quick(function: Callable[[], T]) -> T | None:
+    """Return the result if it takes less time than starting a worker would, and else ``None``."""
+    if _state.quick_until:
+        return function()
+    try:
+        try:
+            _state.quick_until = time.monotonic() + _SECONDS_FOR_AN_ATTEMPT
+            return function()
+        finally:
+            _state.quick_until = None
+    except _NotQuick:
+        return None
+    finally:
+        if _state.job:
+            _state.job.resumed = time.monotonic()
+
+
+@contextmanager
+def waiting() -> Iterator[Callable[[], None]]:
+    """Keep the job from forking while it waits for other processes; give its look at the clock."""
+    job = _state.job
+    if job is None or in_worker():
+        yield lambda: None
+        return
+    job.computing = False
+    try:
+        yield job.look_at_clock
+    finally:
+        job.computing, job.resumed = True, time.monotonic()
 
 
 def _seconds(timeout: object) -> float:

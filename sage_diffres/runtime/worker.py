@@ -30,7 +30,7 @@ _OUT_OF_MEMORY = re.compile(
 )
 _LAST_WORDS = 3_000  # bytes of the child's output that an error quotes
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
-_STAGE, _OUTCOME = b"S", b"R"
+_STAGE, _RESULT, _ERROR = b"S", b"R", b"E"
 
 
 class WorkerTraceback(Exception):
@@ -88,7 +88,7 @@ class Worker:
         self.output = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
         self.kills_before = machine.kills_for_memory()
         self.stage = ""
-        self.finished = False
+        self.finished = self.has_result = False
         self.sizes: list[int] | None = None
 
     @property
@@ -135,7 +135,9 @@ class Worker:
         try:
             where = "".join(traceback.format_exception(error)) if error else ""
             parts = _serialized(_Outcome(result, error and _portable(error), where, memo.journal()))
-            self.sender.send_bytes(_OUTCOME + pickle.dumps([part.nbytes for part in parts]))
+            self.sender.send_bytes(
+                (_ERROR if error else _RESULT) + pickle.dumps([part.nbytes for part in parts])
+            )
             with open(self.sender.fileno(), "wb", closefd=False) as stream:
                 stream.writelines(parts)
         except MemoryError:
@@ -158,6 +160,7 @@ class Worker:
             self.stage = message[1:].decode()
         else:
             self.finished, self.sizes = True, pickle.loads(message[1:])
+            self.has_result = message[:1] == _RESULT
 
     def _received(self) -> list[bytearray] | None:
         if self.sizes is None:
@@ -198,13 +201,17 @@ class Worker:
                 raise death
         raise outcome.error from WorkerTraceback("\n" + outcome.traceback + output)
 
+    def kill(self) -> None:
+        """End the child and all that it started."""
+        for send in (os.killpg, os.kill) if self.pid else ():
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                send(self.pid, signal.SIGKILL)
+
     def stop(self) -> int:
-        """End the child and all that it started, and return its exit code."""
+        """Kill the child, wait for it, and return its exit code."""
         status = 0
         if self.pid:
-            for kill in (os.killpg, os.kill):
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    kill(self.pid, signal.SIGKILL)
+            self.kill()
             with contextlib.suppress(ChildProcessError):
                 status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
             self.pid = 0

@@ -12,11 +12,11 @@ from sage.rings.integer import Integer
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.structure.sage_object import SageObject
 
-from sage_diffres.algorithms.elimination import blad, linear, reduction
+from sage_diffres.algorithms import routing
+from sage_diffres.algorithms.elimination import reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.formats.saving import Public, reduce_record
-from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.fraction import Symbol, variable
 from sage_diffres.rings.arguments import ElementLike, Equations
 from sage_diffres.rings.element import DifferentialElement, natural, notebook_latex
 from sage_diffres.rings.fraction_field import DifferentialFraction
@@ -54,14 +54,8 @@ class Reduction(NamedTuple):
 
 def wrap_chain(ring: DifferentialPolynomialRing, chain: Chain) -> CharacteristicSet:
     """Wrap what is already known to be a characteristic set."""
-    return _trusted(ring, chain.order.blocks, chain.values)
-
-
-def _trusted(
-    ring: DifferentialPolynomialRing, blocks: Any, values: list[JetFraction]
-) -> CharacteristicSet:
     result: CharacteristicSet = CharacteristicSet.__new__(CharacteristicSet)
-    result._set(ring, Ranking(ring, blocks), values)
+    result._ring, result._ranking, result._chain = ring, Ranking(ring, chain.order.blocks), chain
     return result
 
 
@@ -101,20 +95,15 @@ class CharacteristicSet(SageObject):
             raise ValueError(
                 "a characteristic set has no inequations; use R.system(...).decompose()"
             )
-        self._set(ring, as_ranking(ring, ranking), [ring._cleared(value) for value in values])
+        self._ring, self._ranking = ring, as_ranking(ring, ranking)
+        self._chain = Chain(ring._tower, self._ranking._order, list(map(ring._cleared, values)))
         work.run(self._chain.check)
-
-    def _set(
-        self, ring: DifferentialPolynomialRing, ranking: Ranking, values: list[JetFraction]
-    ) -> None:
-        self._ring, self._ranking = ring, ranking
-        self._chain = Chain(ring._tower, ranking._order, values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("CharacteristicSet"), (self._ring, self.polynomials(), self._ranking)
 
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
-        return _trusted, (self._ring, self._chain.order.blocks, self._chain.values)
+        return wrap_chain, (self._ring, self._chain)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -387,23 +376,10 @@ class CharacteristicSet(SageObject):
             Characteristic set [y'' - y*y', x - y'] for [x] > [y]
         """
         chain, new = self._chain, as_ranking(self._ring, ranking)._order
-        tower, values = chain.tower, chain.values
         if not set(chain.order.names) <= set(new.names):
             raise ValueError("the new ranking must rank every indeterminate that the old one does")
         chain.check_prime("a change of ranking")
-        if all(linear.is_linear(value, new.names) for value in values):
-            rows = linear.autoreduce(list(map(linear.Combination, values)), new, tower.derivation)
-            values = [row.value for row in rows]
-        elif len(values) == 1:
-            values = [factors.primitive_in(values[0], chain.leaders[0])]
-        else:
-            values = blad.change_ranking(tower, chain.order, new, values)
-        scalars = set(tower.names).difference(new.names)
-        return _trusted(
-            self._ring,
-            new.blocks,
-            [factors.primitive_part(v, scalars, tower.names) for v in values],
-        )
+        return wrap_chain(self._ring, routing.change_ranking(chain, new))
 
     chow_form = chow.chow_form
     chow_search = chow.chow_search

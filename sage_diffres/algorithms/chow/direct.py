@@ -11,10 +11,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from sage_diffres.algorithms.chow.hyperplanes import Hyperplanes
-from sage_diffres.algorithms.elimination import projection
-from sage_diffres.algorithms.elimination.sampling import Rules, Selector
+from sage_diffres.algorithms.elimination import prime
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.jets import factors, matrices
 from sage_diffres.jets.fraction import JetFraction, Symbol, number, variable
+from sage_diffres.jets.ranking import BlockOrder
 
 
 def _solved(planes: Hyperplanes) -> Mapping[str, JetFraction]:
@@ -46,7 +47,8 @@ def _condition(planes: Hyperplanes) -> JetFraction:
         {Symbol(first, 0): plane.substitute(unit) for first, plane in zip(firsts, planes.planes)}
     )
     rules = Rules(equations, planes.tower.derivation, planes.tower.field)
-    (value,) = projection.project(rules, planes.names, firsts, 1, Selector(rules)).values()
+    task = prime.Elimination(planes.tower, rules, planes.names, BlockOrder([firsts]))
+    (value,) = task.characteristic_set().values
     return value
 
 

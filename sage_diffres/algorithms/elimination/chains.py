@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from sage_diffres.algorithms.elimination import reduction, tangents
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.formats import printing
 from sage_diffres.jets import factors, orders
 from sage_diffres.jets.fraction import (
@@ -56,6 +56,16 @@ class Chain:
         known = {key: vars(self)[key] for key in ("is_prime", "ideal_order") if key in vars(self)}
         return Chain, (self.tower, self.order, self.values), known
 
+    @staticmethod
+    def of_prime(tower: Tower, order: BlockOrder, values: Sequence[JetFraction]) -> Chain:
+        """Return a chain that is known to be prime."""
+        chain = Chain(tower, order, values)
+        chain.is_prime = True
+        return chain
+
+    def extended(self, value: JetFraction) -> Chain:
+        return Chain(self.tower, self.order, [*self.values, value])
+
     def _show(self, value: JetFraction) -> str:
         return printing.show(value, self.tower)
 
@@ -66,6 +76,11 @@ class Chain:
     @property
     def parametric(self) -> list[str]:
         return [name for name in self.order.names if name not in self.rules.orders]
+
+    @property
+    def degree(self) -> int:
+        """The product of the degrees in the leaders."""
+        return math.prod(value.degree(leader) for value, leader in zip(self.values, self.leaders))
 
     @property
     def set_order(self) -> int:
@@ -115,8 +130,12 @@ class Chain:
         self, form: JetFraction, values: Sequence[JetFraction]
     ) -> list[tuple[JetFraction, int]]:
         """Factor the characteristic polynomial of ``form``, written in the symbol ``PRIMITIVE``."""
-        found = factors.factors(self._norm(variable(PRIMITIVE) - form, values), self.tower.field)
-        return [(factor, power) for factor, power in found if factor.degree(PRIMITIVE)]
+        norm = self._norm(variable(PRIMITIVE) - form, values)
+        repeats = self.degree // norm.degree(
+            PRIMITIVE
+        )  # the resultants skip a leader that is absent
+        found = factors.factors(norm, self.tower.field)
+        return [(factor, power * repeats) for factor, power in found if factor.degree(PRIMITIVE)]
 
     def _irregular(self, values: Sequence[JetFraction]) -> tuple[int, str] | None:
         for i, (value, leader) in enumerate(zip(values, self.leaders)):
@@ -151,26 +170,41 @@ class Chain:
             )
             raise ValueError(f"the {part} of {self._show(self.values[i])} {effect}")
 
+    def _primitive_factors(
+        self, values: Sequence[JetFraction], rng: random.Random
+    ) -> list[tuple[JetFraction, int]]:
+        """Factor the norm of a random combination of the curved leaders."""
+        curved = (s for s, value in zip(self.leaders, values) if value.degree(s) > 1)
+        return self.norm_factors(
+            total(variable(s) * rng.randrange(1, 1 << 10) for s in curved), values
+        )
+
+    def is_provably_prime(self) -> bool:
+        """Look for an irreducible specialisation. That is proof, and a prime rarely has none."""
+        return len(self.component_degrees()) == 1
+
+    def component_degrees(self) -> list[int]:
+        """Return the degrees of the parts of a random specialisation, and none if it is special."""
+        rng, found = draws(self.values), list[int]()
+        for _ in range(2):
+            values = self._specialized(rng)
+            if len(found) != 1 and values and not self._irregular(values):
+                parts = self._primitive_factors(values, rng)
+                found = [f.degree(PRIMITIVE) for f, power in parts for _ in range(power)]
+        return found
+
     @cached_property
     def is_prime(self) -> bool:
         """Tell whether a random combination of the leaders has an irreducible minimal polynomial."""
-        degrees = [value.degree(leader) for value, leader in zip(self.values, self.leaders)]
-        if math.prod(degrees) == 1:
+        if all(value.degree(leader) == 1 for value, leader in zip(self.values, self.leaders)):
+            return True
+        if self.is_provably_prime():
             return True
         rng = draws(self.values)
-        for attempt in range(20):
-            # An irreducible specialisation is proof. A reducible one is not, so go on in general.
-            values = self._specialized(rng) if attempt < 3 else self.values
-            if values is None or self._irregular(values):
-                continue
-            form = total(
-                variable(s) * rng.randrange(1, 1 << 10)
-                for s, d in zip(self.leaders, degrees)
-                if d > 1
-            )
-            found = [power for _, power in self.norm_factors(form, values)]
-            if found == [1] or (attempt >= 3 and max(found) == 1):
-                return found == [1]
+        for _ in range(20):
+            powers = [power for _, power in self._primitive_factors(self.values, rng)]
+            if max(powers) == 1:
+                return powers == [1]
         raise ArithmeticError("no primitive element was found")
 
     def check_prime(self, purpose: str) -> None:
@@ -185,7 +219,5 @@ class Chain:
         if not self.parametric or self.set_order == self.jacobi_number:
             return self.set_order
         self.check_prime("the order of the ideal")
-        profile = tangents.profile(
-            self.rules, self.order.names, self.jacobi_number, self.order.names
-        )
-        return sum(profile.values())
+        orderly = BlockOrder([self.order.names])
+        return max(tangents.profile(self.rules, orderly, seed=seed).order for seed in range(2))

@@ -1,73 +1,100 @@
-"""The elimination ideal of a general system, as few characteristic sets as can be proved."""
+"""The pipeline for a general system: split it, eliminate in each prime, drop what is redundant."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from sage_diffres.algorithms.elimination import blad
+from sage_diffres.algorithms.elimination import (
+    blad,
+    containment,
+    prime,
+    structure,
+    tangents,
+    towers,
+)
 from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.sampling import Selector
+from sage_diffres.algorithms.elimination.splitting import Splitting
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.runtime import race, work
 
 
-def _surely_inside(small: Chain, large: Chain) -> bool:
-    """Tell whether the solutions of ``small`` are regular solutions of ``large``."""
-    if not all(map(small.contains, large.values)):
-        return False
-    singular = [
-        value for value in large.initials() + large.separants() if value.jets(large.order.names)
+def _by_blad(problem: Problem, order: BlockOrder) -> list[Rules]:
+    found = []
+    for values in blad.decompose(problem.tower, order, problem.equations, problem.inequations):
+        found += towers.prime_components(problem.tower, order, values, problem.inequations)
+    return found
+
+
+def _size(rules: Rules, names: Sequence[str]) -> tuple[int, int]:
+    """Return the differential dimension and the order, which measure how many solutions there are."""
+    return len(names) - len(rules.orders), tangents.profile(rules, BlockOrder([names])).order
+
+
+def _minimal(components: Sequence[Rules], problem: Problem, names: Sequence[str]) -> list[Rules]:
+    """Drop the primes that provably lie inside others."""
+    kept: list[Rules] = []
+    for rules in sorted(components, key=lambda c: (len(c.orders), -sum(c.orders.values()))):
+        selector = Selector(rules, given=[v for large in kept for v in large.equations.values()])
+        if not any(containment.is_regular_on(large, selector) for large in kept):
+            kept.append(rules)
+    return kept[:1] + [
+        c for c in kept[1:] if not containment.is_embedded(c, problem.equations, names)
     ]
-    return not singular or (small.is_prime and not any(map(small.contains, singular)))
 
 
-def _inside_general_solution(small: Chain, large: Chain) -> bool:
-    """Decide by the low power theorem, where ``large`` is one polynomial.
+def components(problem: Problem, order: BlockOrder, general: bool) -> list[Rules]:
+    """Return the prime components of a system, triangular for this ranking or an orderly one.
 
-    A zero of it that lies in no essential singular component lies in the general one.
+    With ``general`` they are the largest that are found without a needless singular branch.
     """
-    if len(large.values) != 1 or not small.contains(large.values[0]) or not small.is_prime:
-        return False
-    parts = blad.decompose(large.tower, large.order, large.values, essential=True)
-    singular = [part for part in parts if large.order.leader(part[-1]) != large.leaders[0]]
-    return not any(all(map(small.contains, part)) for part in singular)
+    names = order.names
+
+    def by_splitting() -> list[Rules]:
+        return Splitting(problem.tower, order, general)(problem.equations, problem.inequations)
+
+    found = by_splitting() if general else work.if_quick(by_splitting)
+    if found is None:
+        orderly = BlockOrder([names])
+        rivals: list[Callable[[], list[Rules]]] = [by_splitting, lambda: _by_blad(problem, orderly)]
+        found = race.race(list(map(race.Contestant, rivals)))
+    if len(found) > 1 and general:
+        sizes = [_size(rules, names) for rules in found]
+        found = [rules for rules, size in zip(found, sizes) if size == max(sizes)]
+    return _minimal(found, problem, names) if len(found) > 1 else found
 
 
-def _split(
-    values: Sequence[JetFraction], order: BlockOrder, field: Any
-) -> list[Sequence[JetFraction]]:
-    if len(values) != 1:
-        return [values]
-    leader = order.leader(values[0])
-    return [
-        [factor]
-        for factor, _ in factors.factors(values[0], field)
-        if order.leader(factor) == leader
-    ]
+def _sort_key(chain: Chain) -> tuple[object, ...]:
+    """Put large ideals of solutions first, and the rest in an order that depends on no route."""
+    ranks = [chain.order.rank(value) for value in chain.values]
+    return (
+        len(ranks),
+        -chain.set_order,
+        ranks,
+        [sorted(v.terms()) for v in chain.values if len(v) < 100],
+    )
 
 
-def decompose(problem: Problem, order: BlockOrder) -> list[Chain]:
-    """Return Rosenfeld-Gröbner's characteristic sets for a ranking of all the names."""
-    found = blad.decompose(problem.tower, order, problem.equations, problem.inequations)
-    return [Chain(problem.tower, order, [problem.primitive(v) for v in values]) for values in found]
-
-
-def eliminate(problem: Problem, order: BlockOrder) -> list[Chain]:
-    """Return characteristic sets for the ideal free of the unknowns, largest first."""
-    chains = [
-        Chain(problem.tower, order, [problem.primitive(value) for value in part])
-        for whole in decompose(problem, BlockOrder([problem.unknowns, *order.blocks]))
-        for part in _split(
-            [v for v in whole.values if not v.jets(problem.unknowns)], order, problem.tower.field
-        )
-    ]
-    chains.sort(key=lambda chain: (len(chain.values), -chain.set_order))
+def eliminate(
+    problem: Problem,
+    order: BlockOrder,
+    general: bool = False,
+) -> list[Chain]:
+    """Return prime characteristic sets for the ideal free of the unknowns, largest first."""
+    present = {name for value in problem.equations + problem.inequations for name in value.names()}
+    names = [name for name in (*problem.unknowns, *order.names) if name in present]
+    sources = components(problem, structure.cheapest_ranking(problem.equations, names), general)
+    tasks = [prime.Elimination(problem.tower, rules, problem.unknowns, order) for rules in sources]
+    if len(tasks) > 1:
+        tasks.sort(key=lambda task: (len(task.profile.circuits), -task.profile.order))
     kept: list[Chain] = []
-    for chain in chains:
-        if not any(_surely_inside(chain, large) for large in kept) and not any(
-            _inside_general_solution(chain, large) for large in kept
-        ):
-            kept = [*(small for small in kept if not _surely_inside(small, chain)), chain]
-    return kept
+    for task in tasks:
+        selector = Selector(task.rules, given=[value for large in kept for value in large.values])
+        if any(containment.is_regular_on(large.rules, selector) for large in kept):
+            continue
+        chain = task.characteristic_set()
+        if not any(containment.is_in_general_solution(chain, selector, large) for large in kept):
+            kept.append(chain)
+    return sorted(kept, key=_sort_key) if len(kept) > 1 else kept

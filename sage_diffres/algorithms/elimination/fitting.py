@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms
 from sage_diffres.kernel import relations as kernel
 from sage_diffres.kernel.clouds import Program, Term
@@ -74,6 +75,8 @@ def relations(
     """
     program = _program(rules, [*space.symbols, *slices], solved or {})
     places = range(len(space.symbols), len(space.symbols) + len(slices))
+    if program.degree > 2 and program.has_points_everywhere(places, rng):
+        program = replace(program, may_split=False)
     for _ in range(3):
         if (task := kernel.support(program, space, places, rng)) is None:
             return

@@ -10,14 +10,16 @@ where possible, are fixed and interpolated afterwards, which keeps the matrices 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from sage_diffres.algorithms.elimination import fitting
-from sage_diffres.algorithms.elimination.sampling import Rules, Selector
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms
 from sage_diffres.kernel.clouds import Array, multiply
@@ -52,21 +54,25 @@ def _products(points: Array, exponents: Array, prime: int) -> Array:
     return multiply(_products(points, prefixes, prime)[places.ravel()], powers, prime)
 
 
-def _of_weight(weights: Sequence[int], weight: int) -> Iterator[tuple[int, ...]]:
+def _of_weight(
+    weights: Sequence[int], caps: Sequence[float], weight: int
+) -> Iterator[tuple[int, ...]]:
     if not weights:
         yield from [()] if weight == 0 else []
         return
-    for power in range(weight // weights[0] + 1):
-        for rest in _of_weight(weights[1:], weight - power * weights[0]):
+    for power in range(int(min(weight // weights[0], caps[0])) + 1):
+        for rest in _of_weight(weights[1:], caps[1:], weight - power * weights[0]):
             yield power, *rest
 
 
-def _supports(weights: Sequence[int], limit: int) -> Iterator[list[tuple[int, ...]]]:
+def _supports(
+    weights: Sequence[int], caps: Sequence[float], limit: int
+) -> Iterator[list[tuple[int, ...]]]:
     """Yield ever larger sets of all monomials up to a weighted degree."""
     found: list[tuple[int, ...]] = []
     tried = 20.0
     for weight in itertools.count():
-        layer = list(itertools.islice(_of_weight(weights, weight), limit + 1))
+        layer = list(itertools.islice(_of_weight(weights, caps, weight), limit + 1))
         if len(found) + len(layer) > limit:
             yield found
             raise TooLargeError(
@@ -74,6 +80,9 @@ def _supports(weights: Sequence[int], limit: int) -> Iterator[list[tuple[int, ..
                 f"past the limit of {limit:,}; raise max_size, or use projection"
             )
         found = found + layer
+        if weight > sum(w * cap for w, cap in zip(weights, caps)):
+            yield found
+            raise ArithmeticError("there is no relation within the bounds on its degrees")
         if len(found) >= tried * _GROWTH:
             tried = len(found)
             yield found
@@ -123,27 +132,56 @@ def relation(
     unknowns: Sequence[str],
     selector: Selector,
     max_size: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
+    bounds: Mapping[Symbol, int] | None = None,
 ) -> JetFraction:
-    """Return the irreducible relation between ``leader``, the independent ``basis`` and the inputs."""
+    """Return the irreducible relation between ``leader``, the independent ``basis`` and the inputs.
+
+    The basis may also hold lower leaders, if ``bounds`` on the degrees rule out their own relations.
+    """
     rules = selector.rules
     free = sorted(s for s in _free_symbols(rules, [leader, *basis]) if s.name not in unknowns)
     slices = [symbol for symbol in free if symbol.name in rules.derivation.parameters]
-    solved: Mapping[Symbol, JetFraction | None] = _slice_solution(rules, basis, unknowns)
+    bounds = bounds or {}
+    solved = _slice_solution(rules, [s for s in basis if s not in bounds], unknowns)
     symbols = [s for s in (leader, *reversed(basis), *free) if s not in solved and s not in slices]
     weights = _weights(rules, symbols, [*slices, *solved])
     slices = [*list(solved)[:1], *slices]
-    for exponents in _supports(weights, MAX_SUPPORT if max_size is None else max_size):
+    caps = [bounds.get(symbol, math.inf) for symbol in symbols]
+    for exponents in _supports(weights, caps, MAX_SUPPORT if max_size is None else max_size):
         work.progress(
             f"interpolation: {len(exponents):,} monomials tried for {symbol_text(leader)}"
         )
         space = Monomials(symbols, exponents)
-        for found in fitting.relations(rules, space, slices, selector.rng, solved, executor):
-            value = from_terms(
-                ((*powers, *zip(symbols, exponents[column])), c)
-                for column, part in found.items()
-                for powers, c in part.terms()
-            )
+        for value in _candidates(space, selector, slices, solved, executor):
             if value.degree(leader) > 0 and selector.contains(value):
                 return selector([value], leader)
     raise AssertionError("unreachable: the supports end in an error")
+
+
+def _candidates(
+    space: Monomials,
+    selector: Selector,
+    slices: Sequence[Symbol] = (),
+    solved: Mapping[Symbol, JetFraction | None] | None = None,
+    executor: Executor | None = None,
+) -> Iterator[JetFraction]:
+    for found in fitting.relations(selector.rules, space, slices, selector.rng, solved, executor):
+        yield from_terms(
+            ((*powers, *zip(space.symbols, space.exponents[column].tolist())), c)
+            for column, part in found.items()
+            for powers, c in part.terms()
+        )
+
+
+def bounded_relation(
+    symbols: Sequence[Symbol], bounds: Mapping[Symbol, int], selector: Selector, limit: int
+) -> JetFraction | None:
+    """Return the relation of least total degree within the bounds, if ``limit`` monomials hold it."""
+    found: list[tuple[int, ...]] = []
+    layer = [(0,) * len(symbols)]
+    while layer and len(found) + len(layer) <= limit:
+        found += layer
+        raised = {(*e[:i], e[i] + 1, *e[i + 1 :]) for e in layer for i in range(len(symbols))}
+        layer = sorted(e for e in raised if all(k <= bounds.get(s, k) for s, k in zip(symbols, e)))
+    return next(filter(selector.contains, _candidates(Monomials(symbols, found), selector)), None)

@@ -1,45 +1,55 @@
-"""The elimination ideal of a prime ideal that is given by rules."""
+"""The elimination ideal of a prime ideal that is given by rules, under any ranking.
+
+Jacobian ranks give the leaders. An engine then finds a relation for each, and those are refined to a
+characteristic set. No rule tells which engine is fastest, so unless one is done at once, they race.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from sage.all import QQ
 
 from sage_diffres.algorithms.elimination import (
-    components,
+    groebner,
+    guided,
+    integrals,
     interpolation,
     projection,
     reduction,
     tangents,
 )
 from sage_diffres.algorithms.elimination.chains import Chain
-from sage_diffres.algorithms.elimination.sampling import Rules, Selector
+from sage_diffres.algorithms.elimination.refinement import Refinement
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.algorithms.elimination.scalings import Scalings
-from sage_diffres.jets import factors, orders
+from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
-from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.jets.tower import Tower
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.runtime.race import Contestant, race
 
-ALGORITHMS = ("projection", "interpolation")
-# The size of a Bézout matrix from which interpolation wins, by the number of symbols left.
-_SWELL = (4, 4, 6, 6)
+ALGORITHMS = ("projection", "interpolation", "groebner")
+_MOST_INTERPOLATED = 3  # parameters and inputs; the cost of interpolation is exponential in them
 
 
 @dataclass(frozen=True)
 class Options:
-    """How to run the engines."""
+    """How to run the engines. Without ``orderly``, the highest block may be ranked in any way."""
 
     algorithm: str | None = None
     proof: bool = False
     seed: int = 0
     max_size: int | None = None
-    executor: Any = None
+    executor: Executor | None = None
+    orderly: bool = True
 
     def __post_init__(self) -> None:
         if self.algorithm not in (None, *ALGORITHMS):
@@ -48,114 +58,209 @@ class Options:
             )
 
 
-class _Elimination:
-    """Each kept name with a rule is an output of order 0, if need be of a hidden copy of itself."""
+class _Relations(NamedTuple):
+    """What an engine found. A projection is irreducible, and has no other leader."""
 
-    def __init__(self, problem: Problem, rules: Rules, options: Options) -> None:
-        self.problem, self.options = problem, options
-        self.outputs = [name for name in problem.kept if name in rules.orders]
-        copies = {name: hidden(name) for name in self.outputs if rules.orders[name]}
-        if copies:
+    values: dict[Symbol, JetFraction]
+    order: BlockOrder
+    is_certain: bool
+    are_projections: bool = True
 
-            def hide(symbol: Symbol) -> Symbol:
-                return Symbol(copies.get(symbol.name, symbol.name), symbol.order)
 
-            renamed = {hide(s): value.renamed(hide) for s, value in rules.equations.items()}
-            renamed.update(
-                {
-                    Symbol(name, 0): variable(Symbol(name, 0)) - variable(hide(Symbol(name, 0)))
-                    for name in copies
-                }
-            )
-            rules = Rules(renamed, rules.derivation, rules.field)
-        self.rules, self.unknowns = rules, [*problem.unknowns, *copies.values()]
-        self.selector = Selector(rules, options.seed)
+class Elimination:
+    """Removes the ``unknowns``. Names that are neither unknown nor ranked are coefficients.
 
-    def _profile(self) -> dict[str, int]:
-        equations = list(self.rules.equations.values())
-        varying = [*self.outputs, *self.unknowns]
-        top = orders.ritt_number(orders.order_matrix(equations, varying))
-        return tangents.profile(self.rules, self.outputs, top, varying)
+    ``multiple`` may give another way to a nonzero element of the elimination ideal.
+    """
+
+    def __init__(
+        self,
+        tower: Tower,
+        rules: Rules,
+        unknowns: Sequence[str],
+        order: BlockOrder,
+        options: Options | None = None,
+        multiple: Callable[[], JetFraction] | None = None,
+    ) -> None:
+        self.tower, self.order, self.multiple = tower, order, multiple
+        self.options = options or Options()
+        self.rules = rules.restricted(order.names)
+        present = self.rules.names()
+        self.unknowns = [name for name in unknowns if name in present]
+
+    @cached_property
+    def profile(self) -> tangents.Profile:
+        return tangents.profile(self.rules, self.order, self.unknowns, self.options.seed)
+
+    @cached_property
+    def _outputs(self) -> list[str]:
+        return [name for name in self.order.names if name not in self.profile.coefficients]
+
+    @cached_property
+    def _observed(self) -> tuple[Rules, list[str]]:
+        """Rules in which each kept name that matters is an output, and their unknowns.
+
+        An output has a rule of order 0 that no other rule uses. Others get a hidden copy.
+        """
+        rules = self.rules
+        used = {s.name for leader, v in rules.equations.items() for s in v.symbols() if s != leader}
+        copied = [name for name in self._outputs if rules.orders.get(name) != 0 or name in used]
+        copies = {name: hidden(name + "*") for name in copied}
+
+        def hide(symbol: Symbol) -> Symbol:
+            return Symbol(copies.get(symbol.name, symbol.name), symbol.order)
+
+        equations = {hide(s): value.renamed(hide) for s, value in rules.equations.items()}
+        for symbol in (Symbol(name, 0) for name in copies):
+            equations[symbol] = variable(symbol) - variable(hide(symbol))
+        return integrals.with_constants(
+            rules.replaced(equations), [*self.unknowns, *copies.values()]
+        )
 
     @cached_property
     def _scalings(self) -> Scalings:
-        return Scalings(self.rules)
+        return Scalings(self._observed[0])
 
-    def _swells(self, size: int) -> bool:
-        """Tell whether interpolation beats a resultant of this size; few symbols favour it."""
-        if size < min(_SWELL) or self.options.algorithm or self.rules.field is not QQ:
-            return False
-        left = self._scalings.symbols_left
-        return left < len(_SWELL) and size >= _SWELL[left]
+    def _selector(self, rules: Rules) -> Selector:
+        return Selector(rules, self.options.seed)
 
-    def by_projection(self) -> tuple[dict[Symbol, JetFraction] | None, bool]:
-        """Return the relations, unless they swell, and whether they are certain."""
-        determined = all(name in self.rules.orders for name in self.unknowns)
-        count = len(self.outputs if determined else self._profile())
-        try:
-            found = projection.project(
-                self.rules, self.unknowns, self.outputs, count, self.selector, self._swells
-            )
-        except projection.SwellError:
-            return None, True
-        return found, self.selector.certain
+    def _as_given(self) -> _Relations | None:
+        """Return the rules themselves, if they are triangular for the ranking."""
+        equations = self.rules.equations
+        if self.unknowns or any(self.order.leader(v) != s for s, v in equations.items()):
+            return None
+        return _Relations(equations, self.order, is_certain=True, are_projections=False)
 
-    def by_interpolation(self) -> dict[Symbol, JetFraction]:
+    def _by_projection(self) -> _Relations:
+        rules, unknowns = self._observed
+        selector = self._selector(rules)
+        found = projection.project(selector, unknowns, self.profile.circuits)
+        return _Relations(found, self.order, selector.certain)
+
+    def _by_greedy_projection(self) -> _Relations:
+        rules, unknowns = self._observed
+        selector = self._selector(rules)
+        found = projection.project_greedily(selector, unknowns, self._outputs)
+        offsets = {leader.name: leader.order for leader in found}
+        return _Relations(found, BlockOrder(self.order.blocks, offsets), selector.certain)
+
+    def _by_interpolation(self) -> _Relations:
         if self.rules.field is not QQ:
             raise ValueError("interpolation needs rational numbers; use projection")
-        profile, order, options = self._profile(), BlockOrder([self.outputs]), self.options
-        selector = Selector(self._scalings.rules, options.seed)
-        self.selector.certain = False
-        found = {}
-        for leader in map(Symbol._make, profile.items()):
-            basis = [
-                Symbol(name, k)
-                for k in range(leader.order + 1)
-                for name in self.outputs
-                if k < profile.get(name, k + 1) and order.key(Symbol(name, k)) < order.key(leader)
-            ]
-            value = interpolation.relation(
-                leader, basis, self.unknowns, selector, options.max_size, options.executor
+        selector, unknowns = self._selector(self._scalings.rules), self._observed[1]
+        size, executor = self.options.max_size, self.options.executor
+        found = {
+            leader: self._scalings.restored(
+                interpolation.relation(leader, basis, unknowns, selector, size, executor)
             )
-            found[leader] = self._scalings.restored(value)
-        return found
+            for leader, basis in self.profile.circuits.items()
+        }
+        return _Relations(found, self.order, is_certain=False)
 
-    def relations(self) -> dict[Symbol, JetFraction]:
-        found = None
-        if self.options.algorithm != "interpolation":
-            found, self.selector.certain = work.run(self.by_projection)
-        try:
-            return self.by_interpolation() if found is None else found
-        except TooLargeError:
-            if self.options.algorithm or self.options.max_size is not None:
-                raise
-        self.options = replace(self.options, algorithm="projection")
-        return self.relations()
+    def _by_groebner(self) -> _Relations:
+        rules, unknowns = self._observed
+        selector, circuits = self._selector(rules), self.profile.circuits.items()
+        found = {s: groebner.relation(s, basis, set(unknowns), selector) for s, basis in circuits}
+        return _Relations(found, self.order, selector.certain)
 
-    def characteristic_set(
-        self, found: Mapping[Symbol, JetFraction], names: Sequence[str]
-    ) -> Chain:
-        order = BlockOrder([names])
-        if len(found) > 1 and any(order.leader(value) != leader for leader, value in found.items()):
-            order = BlockOrder([self.outputs, [name for name in names if name not in self.outputs]])
-        chain = Chain(self.problem.tower, order, list(found.values()))
-        if len(found) > 1:
-            chain = components.prime_component(chain, self.selector)
-        if self.options.proof and not self.selector.certain:
-            for value in chain.values:
+    def _by_reduction(self, order: BlockOrder, leaders: Sequence[Symbol]) -> _Relations:
+        whole = BlockOrder([self.unknowns, *order.blocks], order.offsets)
+        found = guided.relations(self._selector(self.rules), whole, leaders)
+        return _Relations(found, order, is_certain=False, are_projections=False)
+
+    def _by_multiple(self) -> _Relations:
+        assert self.multiple
+        ((leader, basis),) = self.profile.circuits.items()
+        selector, value = self._selector(self.rules), self.multiple()
+        if value.degree(leader) > 0:
+            value = selector.vanishing([f for f, _ in factors.factors(value, self.rules.field)])[0]
+        if set(value.jets(self._outputs)) != {leader, *basis}:
+            raise ArithmeticError("the resultant has no factor of least order in the ideal")
+        return _Relations(
+            {leader: value / factors.rational_content([value])}, self.order, selector.certain
+        )
+
+    def _can_interpolate(self) -> bool:
+        return self.rules.field is QQ and self._scalings.symbols_left <= _MOST_INTERPOLATED
+
+    def _with_executor(self, favourite: Callable[[], _Relations]) -> _Relations:
+        """An executor serves one engine only, and cannot be taken into a race."""
+        if self._can_interpolate():
+            try:
+                return self._by_interpolation()
+            except TooLargeError:
+                if self.options.max_size is not None:
+                    raise
+        return work.run(favourite)
+
+    def _relations(self) -> _Relations:
+        algorithm = self.options.algorithm
+        is_greedy = not self.options.orderly and len(self._outputs) > 1
+        favourite = self._by_greedy_projection if is_greedy else self._by_projection
+        if algorithm == "interpolation":
+            return self._by_interpolation()
+        if algorithm:
+            return work.run(favourite if algorithm == "projection" else self._by_groebner)
+
+        def by_reduction() -> _Relations:
+            return self._by_reduction(self.order, list(self.profile.circuits))
+
+        if found := work.if_quick(favourite) or work.if_quick(by_reduction):
+            return found
+        if self.options.executor:
+            return self._with_executor(favourite)
+        contestants = [Contestant(favourite)]
+        if self.multiple and len(self.profile.circuits) == 1:
+            contestants.append(Contestant(self._by_multiple))
+        if self._can_interpolate():
+            contestants.append(Contestant(self._by_interpolation))
+        contestants.append(Contestant(self._by_groebner, is_outsider=True))
+        contestants.append(Contestant(by_reduction, is_outsider=True))
+        return race(contestants)
+
+    def _over_tower(
+        self,
+        found: _Relations,
+        leader: Symbol,
+        symbols: Sequence[Symbol],
+        bounds: Mapping[Symbol, int],
+    ) -> list[Contestant[JetFraction]]:
+        def by_interpolation() -> JetFraction:
+            basis = [s for s in reversed(symbols) if s.name in self._outputs and s != leader]
+            selector, unknowns = self._selector(self._scalings.rules), self._observed[1]
+            value = interpolation.relation(leader, basis, unknowns, selector, bounds=bounds)
+            return self._scalings.restored(value)
+
+        def by_reduction() -> JetFraction:
+            return self._by_reduction(
+                found.order,
+                [s for s in found.values if found.order.key(s) <= found.order.key(leader)],
+            ).values[leader]
+
+        ways = [by_interpolation, by_reduction] if self._can_interpolate() else [by_reduction]
+        return list(map(Contestant, ways))
+
+    def _refined(self, found: _Relations) -> Chain:
+        leaders = sorted(found.values, key=found.order.key)
+        empty = Chain(self.tower, found.order, [])
+        refinement = Refinement(empty, self._selector(self.rules), partial(self._over_tower, found))
+        for leader in leaders:
+            refinement.add(leader, found.values[leader], found.are_projections)
+        values = refinement.chain.values
+        if self.options.proof and not (found.is_certain and values == list(found.values.values())):
+            for value in values:
                 if reduction.remainder(value, self.rules).value:
                     raise ArithmeticError("a random choice was unlucky; try another seed")
-        if len(found) == 1 and self.rules.field is QQ:  # already irreducible and primitive
-            return Chain(
-                self.problem.tower,
-                order,
-                [factors.signed(chain.values[0], self.problem.tower.names)],
-            )
-        return Chain(self.problem.tower, order, list(map(self.problem.primitive, chain.values)))
+        scalars, names = set(self.tower.names).difference(self.order.names), self.tower.names
+        normal = [
+            factors.signed(value, names)  # a projection over the rationals is primitive
+            if found.are_projections and self.rules.field is QQ and value is found.values[leader]
+            else factors.primitive_part(value, scalars, names)
+            for leader, value in zip(leaders, values)
+        ]
+        return Chain.of_prime(self.tower, found.order, normal)
 
-
-def eliminate(problem: Problem, rules: Rules, names: Sequence[str], options: Options) -> Chain:
-    """Return the characteristic set of the ideal free of the unknowns, ranking ``names``."""
-    state = _Elimination(problem, rules, options)
-    found = state.relations()
-    return work.run(lambda: state.characteristic_set(found, names))
+    def characteristic_set(self) -> Chain:
+        """Return the characteristic set of the part of the ideal that is free of the unknowns."""
+        found = self._as_given() or self._relations()
+        return work.run(lambda: self._refined(found), cost=sum(map(len, found.values.values())))

@@ -8,18 +8,14 @@ and the basis. A step exchanges a derivative of an unknown for one of a kept nam
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from sage_diffres.algorithms.elimination.sampling import Rules, Selector
+from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, align
 from sage_diffres.kernel import resultants
 from sage_diffres.runtime import work
-
-
-class SwellError(Exception):
-    """A resultant is too large to be worth taking."""
 
 
 def _next(symbol: Symbol) -> Symbol:
@@ -37,15 +33,9 @@ class _Entry:
 class Projection:
     """The polynomials just outside a transcendence basis, updated when they are needed."""
 
-    def __init__(
-        self,
-        rules: Rules,
-        unknowns: Collection[str],
-        selector: Selector,
-        swells: Callable[[int], bool] | None,
-    ) -> None:
-        self.swells = swells
-        self.rules, self.unknowns, self.select = rules, unknowns, selector
+    def __init__(self, selector: Selector, unknowns: Collection[str]) -> None:
+        rules = selector.rules
+        self.rules, self.unknowns, self.select = rules, set(unknowns), selector
         self.exchanges: list[tuple[Symbol, JetFraction]] = []
         self.border: dict[Symbol, _Entry | None] = dict.fromkeys(rules.equations)
         self.initials = [value.leading(leader) for leader, value in rules.equations.items()]
@@ -60,8 +50,6 @@ class Projection:
             f"projection step {len(self.exchanges)}: removing {symbol_text(symbol)} from "
             f"{len(value):,} terms of degree {value.degree(symbol)}, by degree {pivot.degree(symbol)}"
         )
-        if self.swells and self.swells(min(value.degree(symbol), pivot.degree(symbol))):
-            raise SwellError
         # Where an earlier pivot's initial vanishes, both polynomials may have a spurious root.
         initials = [old.leading(gone) for gone, old in self.exchanges] + self.initials
         special = [initial for initial in initials if initial.degree(symbol) > 0]
@@ -90,6 +78,11 @@ class Projection:
         initial = pivot.leading(symbol)
         return pivot.degree(symbol), int(initial.num.total_degree()), len(initial), -symbol.order
 
+    def effort(self, leader: Symbol) -> int:
+        """Estimate the cost of an exchange: the lowest degree in an unknown, times the length."""
+        value = self.polynomial(leader)
+        return len(value) * min(map(value.degree, value.jets(self.unknowns)), default=0)
+
     def exchange(self, leader: Symbol) -> Symbol:
         """Take a kept derivative into the basis, and return the next one, now on the border."""
         pivot = self.polynomial(leader)
@@ -109,27 +102,39 @@ class Projection:
 
 
 def project(
-    rules: Rules,
-    unknowns: Collection[str],
-    outputs: Sequence[str],
-    count: int,
-    selector: Selector,
-    swells: Callable[[int], bool] | None = None,
+    selector: Selector, unknowns: Collection[str], circuits: Mapping[Symbol, Sequence[Symbol]]
 ) -> dict[Symbol, JetFraction]:
-    """Return the first ``count`` relations free of the unknowns, by their leaders.
+    """Return for each leader its relation with the derivatives that it depends on.
 
-    ``outputs`` are the kept names that have a rule, highest first. Their derivatives enter the
-    basis in the order of the orderly ranking.
+    Those are independent, so they can enter the basis in any order; the cheapest goes first.
     """
-    state = Projection(rules, unknowns, selector, swells)
-    pending = [Symbol(name, rules.orders[name]) for name in outputs]
+    state = Projection(selector, unknowns)
+    ends: dict[str, int] = {}
+    for name, order in (symbol for basis in circuits.values() for symbol in basis):
+        ends[name] = max(ends.get(name, 0), order + 1)
+    ends.update(circuits.keys())
+    pending = [Symbol(name, 0) for name, end in ends.items() if end]
+    while pending:
+        pending.remove(symbol := min(pending, key=state.effort) if len(pending) > 1 else pending[0])
+        if (following := state.exchange(symbol)).order < ends[symbol.name]:
+            pending.append(following)
+    found = {leader: state.polynomial(leader) for leader in circuits}
+    if any(value.jets(unknowns) for value in found.values()):
+        raise ArithmeticError("a random choice was unlucky; try another seed")
+    return found
+
+
+def project_greedily(
+    selector: Selector, unknowns: Collection[str], outputs: Sequence[str]
+) -> dict[Symbol, JetFraction]:
+    """Differentiate the cheapest output until each has a relation; every unknown must have a rule."""
+    state = Projection(selector, unknowns)
+    pending = [Symbol(name, 0) for name in reversed(outputs)]
     found: dict[Symbol, JetFraction] = {}
-    while len(found) < count:
-        leader = min(pending, key=lambda s: (s.order, -outputs.index(s.name)))
-        pending.remove(leader)
-        value = state.polynomial(leader)
-        if value.jets(unknowns):
+    while pending:
+        pending.remove(leader := min(pending, key=state.effort))
+        if state.polynomial(leader).jets(unknowns):
             pending.append(state.exchange(leader))
         else:
-            found[leader] = value
+            found[leader] = state.polynomial(leader)
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, gather, total, variable

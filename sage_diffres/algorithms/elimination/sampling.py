@@ -9,13 +9,15 @@ the ideal. One that is not in the ideal vanishes with probability about its degr
 from __future__ import annotations
 
 import contextlib
+import math
 import random
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.jets import factors
-from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction, Symbol, draws, number, total, variable
+from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, number, total, variable
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.modular import Place, UnluckyError
@@ -26,80 +28,14 @@ _SAMPLES = 3
 T = TypeVar("T")
 
 
-class Rules:
-    """Equations, each of which determines its leader from lower derivatives."""
-
-    def __init__(
-        self, rules: Mapping[Symbol, JetFraction], derivation: Derivation, field: Any
-    ) -> None:
-        self.derivation, self.field = derivation, field
-        self.orders = dict(rules.keys())
-        self.equations = {leader: value.trimmed() for leader, value in rules.items()}
-        self._prolonged = dict(self.equations)
-        self._depths: dict[Symbol, int] = {}
-        self._coefficients: dict[Symbol, list[JetFraction]] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle for another process, without the prolongations."""
-        return Rules, (self.equations, self.derivation, self.field)
-
-    def draws(self, seed: int = 0, others: Iterable[JetFraction] = ()) -> Draws:
-        """Return the random generator for a question about these rules and the ``others``."""
-        rates = filter(None, self.derivation.parameters.values())
-        return draws([*self.equations.values(), *rates, *others], seed)
-
-    def is_free(self, symbol: Symbol) -> bool:
-        """Tell whether a derivative may take any value."""
-        return symbol.name not in self.orders or symbol.order < self.orders[symbol.name]
-
-    def equation(self, symbol: Symbol) -> JetFraction:
-        """Return the equation, or the derivative of one, that determines ``symbol``."""
-        name, order = symbol
-        for k in range(self.orders[name], order):
-            if Symbol(name, k + 1) not in self._prolonged:
-                self._prolonged[Symbol(name, k + 1)] = self.derivation(
-                    self._prolonged[Symbol(name, k)]
-                )
-        return self._prolonged[symbol]
-
-    def in_solving_order(self, symbol: Symbol, known: Container[Symbol]) -> Iterator[Symbol]:
-        """Yield ``symbol`` after all that it depends on. The caller must add each to ``known``."""
-        pending = [symbol]
-        while pending:
-            current = pending[-1]
-            needed = () if current in known or self.is_free(current) else self.needs(current)
-            if missing := [other for other in needed if other not in known]:
-                pending += reversed(missing)
-            elif pending.pop() not in known:
-                yield current
-
-    def needs(self, symbol: Symbol) -> list[Symbol]:
-        """Return the other symbols in the equation that determines ``symbol``."""
-        return [other for other in self.equation(symbol).symbols() if other != symbol]
-
-    def depth(self, symbol: Symbol) -> int:
-        """Return a number that is larger than that of each symbol which ``symbol`` depends on."""
-        for step in self.in_solving_order(symbol, self._depths):
-            below = (
-                [] if self.is_free(step) else [0, *map(self._depths.__getitem__, self.needs(step))]
-            )
-            self._depths[step] = 1 + max(below, default=-1)
-        return self._depths[symbol]
-
-    def coefficients(self, symbol: Symbol) -> list[JetFraction]:
-        if symbol not in self._coefficients:
-            self._coefficients[symbol] = self.equation(symbol).coefficients(symbol)
-        return self._coefficients[symbol]
-
-
 class Sample:
     """One random solution, whose derivatives are computed as they are asked for."""
 
     def __init__(self, rules: Rules, place: Place, rng: random.Random) -> None:
         self.rules, self.place, self.rng = rules, place, rng
         self.values: dict[Symbol, int] = {}
-        for leader in rules.equations:
-            self[leader]
+        self._terms: dict[int, tuple[JetFraction, list[tuple[int, Monomial]]]] = {}
+        self._rates: dict[int, tuple[JetFraction, list[int]]] = {}
 
     def __getitem__(self, symbol: Symbol) -> int:
         if symbol not in self.values:
@@ -111,6 +47,8 @@ class Sample:
         prime = self.place.prime
         if self.rules.is_free(symbol):
             return self.rng.randrange(prime)
+        if symbol not in self.rules.equations:
+            return self._solve_derived(symbol)
         coefficients = [self.value(c) for c in self.rules.coefficients(symbol)]
         inverse = self.place.inverse(coefficients[-1])
         if len(coefficients) == 2:
@@ -118,6 +56,47 @@ class Sample:
         if roots := modular.roots(coefficients, prime):
             return self.rng.choice(roots)
         raise UnluckyError("an equation has no root modulo the prime")
+
+    def _solve_derived(self, symbol: Symbol) -> int:
+        """A derivative of an equation is its separant times the symbol, plus the rest."""
+        leader = self.rules.leader(symbol.name)
+        excess, prime = symbol.order - leader.order, self.place.prime
+        self.values[symbol] = 0
+        try:
+            rest = int(self._numerator_series(self.rules.equations[leader], excess + 1)[excess])
+        finally:
+            del self.values[symbol]
+        inverse = self.place.inverse(self.derivatives(self.rules.separant(leader), 0)[0])
+        return -rest * math.factorial(excess) * inverse % prime
+
+    def _symbol_series(self, symbol: Symbol, length: int) -> Any:
+        name, order = symbol
+        if (rate := self.rules.derivation.parameters.get(name)) is None:
+            found = [self[Symbol(name, order + k)] for k in range(length)]
+        else:
+            found = [self[symbol], *(self.derivatives(rate, length - 2) if rate else ())]
+        return modular.taylor_series(found, self.place.prime)
+
+    def _numerator_series(self, value: JetFraction, length: int) -> Any:
+        if id(value) not in self._terms:
+            self._terms[id(value)] = value, [(self.place.scalar(c), m) for m, c in value.terms()]
+        point = {symbol: self._symbol_series(symbol, length) for symbol in value.symbols()}
+        return modular.series_value(self._terms[id(value)][1], point, length, self.place.prime)
+
+    def derivatives(self, value: JetFraction, order: int) -> list[int]:
+        """Evaluate a value and its derivatives up to ``order``, without differentiating it."""
+        _, known = self._rates.get(id(value), (value, []))
+        if len(known) <= order:
+            series = self._numerator_series(value, order + 1)
+            if not value.den.is_one():
+                below = self._numerator_series(value.denominator(), order + 1)
+                self.place.inverse(int(below[0]))
+                series = series.mul_low(below.inverse_series_trunc(order + 1), order + 1)
+            known = [
+                int(series[k]) * math.factorial(k) % self.place.prime for k in range(order + 1)
+            ]
+            self._rates[id(value)] = value, known
+        return known[: order + 1]
 
     def value(self, value: JetFraction) -> int:
         """Evaluate a value at this point."""
@@ -144,9 +123,13 @@ class Selector:
 
     def __init__(self, rules: Rules, seed: int = 0, given: Iterable[JetFraction] = ()) -> None:
         """``given`` are the values to be tested that do not derive from the rules."""
-        self.rules, self.rng = rules, rules.draws(seed, given)
+        self.rules, self.seed, self.given = rules, seed, given
         self.certain = True  # whether every choice so far was the only one left
         self._samples: dict[int, Sample] = {}
+
+    @cached_property
+    def rng(self) -> Draws:
+        return self.rules.draws(self.seed, self.given)
 
     def vanishes(self, value: JetFraction, index: int = 0) -> bool:
         """Tell whether ``value`` is zero on the random solution with the given number."""

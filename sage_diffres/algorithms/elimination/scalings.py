@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sage.all import QQ, matrix
 
-from sage_diffres.algorithms.elimination.sampling import Rules
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.jets.fraction import ONE, JetFraction, Monomial, Symbol, from_terms
 
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import graphlib
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
-from sage_diffres.algorithms.elimination.sampling import Rules, Sample
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.sampling import Sample
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.problem import Problem
 from sage_diffres.kernel.modular import UnluckyError, random_place
 
-_MOST_ASSIGNMENTS = 2_000
+_MOST_ASSIGNMENTS = 300
 
 
 def is_ranked(leaders: Sequence[Symbol], equations: Sequence[JetFraction]) -> bool:
@@ -58,21 +61,26 @@ def _has_positive_cycle(edges: Sequence[Mapping[int, int]]) -> bool:
     return bool(grown)
 
 
-def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list[Symbol] | None:
-    """Give each equation a leader of its own, of degree one and with an acceptable coefficient."""
-    names = (*problem.kept, *problem.unknowns)
-    uses = {name: sum(name in f.names() for f in problem.equations) for name in names}
+def leaders(
+    equations: Sequence[JetFraction],
+    names: Sequence[str],
+    acceptable: Callable[[JetFraction, Symbol], bool],
+) -> list[Symbol] | None:
+    """Give each equation an acceptable leader of its own, so that the system is triangular."""
+    uses = Counter(name for f in equations for name in f.names())
     choices = []
-    for f in problem.equations:
-        tops = [Symbol(name, order) for name in names if (order := f.order([name])) >= 0]
-        usable = [s for s in tops if f.degree(s) == 1 and acceptable(f.partial(s))]
-        choices.append(sorted(usable, key=lambda s: (uses[s.name] > 1, -s.order)))
+    for f in equations:
+        tops = dict(f.symbols())
+        usable = filter(partial(acceptable, f), (Symbol(n, tops[n]) for n in names if n in tops))
+        choices.append(sorted(usable, key=lambda s: (uses[s.name] > 1, -s.order, f.degree(s))))
+    if len(equations) > len(names):
+        return None
     pending: list[list[Symbol]] = [[]]
-    for _ in range(_MOST_ASSIGNMENTS if all(choices) else 0):
+    for _ in range(_MOST_ASSIGNMENTS + len(choices) if all(choices) else 0):
         if not pending:
             break
         chosen = pending.pop()
-        if is_ranked(chosen, problem.equations[: len(chosen)]):
+        if is_ranked(chosen, equations[: len(chosen)]):
             if len(chosen) == len(choices):
                 return chosen
             taken = dict(chosen)
@@ -80,9 +88,19 @@ def leaders(problem: Problem, acceptable: Callable[[JetFraction], bool]) -> list
     return None
 
 
+def _flat_leaders(problem: Problem, is_safe: Callable[[JetFraction], bool]) -> list[Symbol] | None:
+    """Find leaders of degree one, whose coefficients are safe to divide by."""
+    names = (*problem.kept, *problem.unknowns)
+    return leaders(
+        problem.equations, names, lambda f, s: f.degree(s) == 1 and is_safe(f.partial(s))
+    )
+
+
 def polynomial_rules(problem: Problem) -> Rules | None:
     """Return rules if the leaders have units as coefficients: then no value is special."""
-    found = leaders(problem, lambda coefficient: coefficient.names() <= problem.tower.invertible)
+    found = _flat_leaders(
+        problem, lambda coefficient: coefficient.names() <= problem.tower.invertible
+    )
     if found is None:
         return None
     return Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
@@ -101,7 +119,7 @@ def rational_rules(problem: Problem) -> Rules | None:
                 coefficient = factors.exact_quotient(coefficient, common)
         return coefficient.names() <= scalars
 
-    found = leaders(problem, is_nonzero)
+    found = _flat_leaders(problem, is_nonzero)
     if found is None:
         return None
     rules = Rules(dict(zip(found, problem.equations)), problem.derivation, problem.tower.field)
@@ -115,6 +133,6 @@ def can_be_nonzero(rules: Rules, values: Sequence[JetFraction]) -> bool:
     for _ in range(500 if has_roots else 3):
         with contextlib.suppress(UnluckyError):
             sample = Sample(rules, random_place(rng, rules.field), rng)
-            if all(map(sample.value, values)):
+            if all(map(sample.value, [*values, *map(rules.separant, rules.equations)])):
                 return True
     return False

@@ -102,15 +102,20 @@ def factor_in_ideal(
     return factors.normalized(product(found), problem.tower.names)
 
 
-def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
-    if generic := generic_first_order(problem):
-        return generic.resultant(max_size)
+def consequence(problem: Problem, max_size: int | None = None) -> JetFraction:
+    """Return a polynomial free of the unknowns that vanishes on all solutions; it may be zero."""
     value = ZERO
     if first_order.applies(problem) and all(f.order(problem.unknowns) for f in problem.equations):
         pair = first_order.pair(problem)
         if _has_corners(pair):
             value = pair.resultant(max_size)
-    value = value or _algebraic(problem, max_size)
+    return value or _algebraic(problem, max_size)
+
+
+def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
+    if generic := generic_first_order(problem):
+        return generic.resultant(max_size)
+    value = consequence(problem, max_size)
     if problem.tower.integral:
         value = integral_parts(value)[0]
     rules = solved.polynomial_rules(problem)

@@ -22,21 +22,25 @@ if TYPE_CHECKING:
     from sage_diffres.systems.system import DifferentialSystem
 
 
-def _components(self: DifferentialSystem) -> list[Chain]:
+def _components(self: DifferentialSystem, general: bool = False) -> list[Chain]:
     problem = self._problem
     own = [name for name in self._ring._names_own if name not in problem.unknowns]
     names = own + [name for name in problem.kept if name not in own]
-    return self._memo.get("components", lambda: routing.eliminate(problem, self._linear, names))
+    return self._memo.get(
+        ("components", general), lambda: routing.eliminate(problem, self._linear, names, general)
+    )
 
 
 @long_running
-def eliminant(self: DifferentialSystem, *, timeout: float | None = None) -> DifferentialPolynomial:
+def eliminant(
+    self: DifferentialSystem, *, general: bool = False, timeout: float | None = None
+) -> DifferentialPolynomial:
     r"""
     Return the one irreducible equation that is left when the unknowns are eliminated.
 
     It has least order and no factor from the base ring; its coefficients are coprime
     integers and its first term is positive. Parameters are taken to be generic.
-    A ``ValueError`` says why if there is no such equation.
+    A ``ValueError`` says why if there is no such equation. For ``general``, see :meth:`eliminate`.
 
     EXAMPLES::
 
@@ -49,18 +53,23 @@ def eliminant(self: DifferentialSystem, *, timeout: float | None = None) -> Diff
         ...
         ValueError: no eliminant: the elimination ideal is zero; see eliminate()
     """
-    return self._result(routing.eliminant(_components(self)))
+    return self._result(routing.eliminant(_components(self, general), general))
 
 
 @long_running
-def eliminate(self: DifferentialSystem, *, timeout: float | None = None) -> list[CharacteristicSet]:
+def eliminate(
+    self: DifferentialSystem, *, general: bool = False, timeout: float | None = None
+) -> list[CharacteristicSet]:
     r"""
     Return the complete answer: characteristic sets in the indeterminates that are kept.
 
     Their ideals intersect in the radical of the elimination ideal, for generic parameters.
-    The list is empty if there is no solution. A component is dropped where it provably lies
-    in another. Linear systems and those in solved form use this package's own methods, and
-    all others BLAD's Rosenfeld-Gröbner.
+    Each ideal is prime, and the list is empty if there is no solution. A component is dropped
+    where it provably lies in another.
+
+    With ``general=True`` an initial or a separant is set to zero only where there is no solution
+    otherwise. Of the components so found, those with the most arbitrary functions, and then the
+    most arbitrary constants, are kept, and the unknowns are eliminated from them.
 
     EXAMPLES::
 
@@ -68,21 +77,27 @@ def eliminate(self: DifferentialSystem, *, timeout: float | None = None) -> list
         sage: R.<y,u> = DifferentialPolynomialRing(QQ)
         sage: R.system("u = y'; u^2 = 4*y", [u]).eliminate()
         [Characteristic set [y'^2 - 4*y] for [y], Characteristic set [y] for [y]]
+        sage: R.system("u = y'; u^2 = 4*y", [u]).eliminate(general=True)
+        [Characteristic set [y'^2 - 4*y] for [y]]
         sage: R.system("u^2 = 1; u*y = 0; y != 0", [u]).eliminate()
         []
     """
-    return [wrap_chain(self._result_ring, chain) for chain in _components(self)]
+    return [wrap_chain(self._result_ring, chain) for chain in _components(self, general)]
 
 
 @long_running
 def decompose(
-    self: DifferentialSystem, ranking: Ranking | str | None = None, *, timeout: float | None = None
+    self: DifferentialSystem,
+    ranking: Ranking | str | None = None,
+    *,
+    general: bool = False,
+    timeout: float | None = None,
 ) -> list[CharacteristicSet]:
     r"""
     Return characteristic sets of the whole system, unknowns included.
 
-    The default ranking puts the unknowns above the rest. A linear system gets its one set by
-    Ritt's reduction, and any other goes to Rosenfeld-Gröbner.
+    The default ranking puts the unknowns above the rest. Each ideal is prime. For ``general``,
+    see :meth:`eliminate`.
 
     EXAMPLES::
 
@@ -92,7 +107,9 @@ def decompose(
     """
     default = self._ring.ranking("block", [self._problem.unknowns])
     order = as_ranking(self._ring, default if ranking is None else ranking)._order
-    return [wrap_chain(self._ring, chain) for chain in routing.decompose(self._problem, order)]
+    key = "decomposition", order.blocks, general
+    found = self._memo.get(key, lambda: routing.decompose(self._problem, order, general))
+    return [wrap_chain(self._ring, chain) for chain in found]
 
 
 @long_running

@@ -1,0 +1,121 @@
+"""Triangular differential systems, the form in which a prime ideal is handed to the engines."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Iterator, Mapping
+from typing import Any
+
+from sage_diffres.jets.derivation import Derivation
+from sage_diffres.jets.fraction import JetFraction, Symbol, draws
+from sage_diffres.kernel.draws import Draws
+
+
+class Rules:
+    """Equations, each of which determines its leader from lower derivatives.
+
+    They need not be reduced. Their ideal is that of the solutions on which no initial or separant
+    vanishes. A rule is *flat* if it has degree one in its leader, and else *curved*.
+    """
+
+    def __init__(
+        self, rules: Mapping[Symbol, JetFraction], derivation: Derivation, field: Any
+    ) -> None:
+        self.derivation, self.field = derivation, field
+        self.orders = dict(rules.keys())
+        self.equations = {leader: value.trimmed() for leader, value in rules.items()}
+        self._prolonged = dict(self.equations)
+        self._separants: dict[Symbol, JetFraction] = {}
+        self._depths: dict[Symbol, int] = {}
+        self._coefficients: dict[Symbol, list[JetFraction]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle for another process, without the prolongations."""
+        return Rules, (self.equations, self.derivation, self.field)
+
+    def replaced(self, rules: Mapping[Symbol, JetFraction]) -> Rules:
+        """Return other rules in the same ring."""
+        return Rules(rules, self.derivation, self.field)
+
+    def draws(self, seed: int = 0, others: Iterable[JetFraction] = ()) -> Draws:
+        """Return the random generator for a question about these rules and the ``others``."""
+        rates = filter(None, self.derivation.parameters.values())
+        return draws([*self.equations.values(), *rates, *others], seed)
+
+    def is_free(self, symbol: Symbol) -> bool:
+        """Tell whether a derivative may take any value."""
+        return symbol.name not in self.orders or symbol.order < self.orders[symbol.name]
+
+    def is_curved(self, symbol: Symbol) -> bool:
+        """Tell whether a derivative is the leader of a curved rule."""
+        return symbol in self.equations and self.equations[symbol].degree(symbol) > 1
+
+    def leader(self, name: str) -> Symbol:
+        return Symbol(name, self.orders[name])
+
+    def equation(self, symbol: Symbol) -> JetFraction:
+        """Return the equation, or the derivative of one, that determines ``symbol``."""
+        name, order = symbol
+        for k in range(self.orders[name], order):
+            if Symbol(name, k + 1) not in self._prolonged:
+                below = self._prolonged[Symbol(name, k)]
+                self._prolonged[Symbol(name, k + 1)] = self.derivation(below)
+        return self._prolonged[symbol]
+
+    def coefficients(self, symbol: Symbol) -> list[JetFraction]:
+        if symbol not in self._coefficients:
+            self._coefficients[symbol] = self.equation(symbol).coefficients(symbol)
+        return self._coefficients[symbol]
+
+    def separant(self, leader: Symbol) -> JetFraction:
+        """Return the separant of a rule's numerator."""
+        if leader not in self._separants:
+            self._separants[leader] = self.equations[leader].numerator().partial(leader)
+        return self._separants[leader]
+
+    def needs(self, symbol: Symbol) -> list[Symbol]:
+        """Return the other symbols that may occur in the equation that determines ``symbol``."""
+        leader = self.leader(symbol.name)
+        excess, parameters = symbol.order - leader.order, self.derivation.parameters
+        found = (
+            Symbol(name, order + k)
+            for name, order in self.equations[leader].symbols()
+            for k in range(1 if name in parameters else excess + 1)
+        )
+        return [other for other in dict.fromkeys(found) if other != symbol]
+
+    def in_solving_order(self, symbol: Symbol, known: Container[Symbol]) -> Iterator[Symbol]:
+        """Yield ``symbol`` after all that it depends on. The caller must add each to ``known``."""
+        pending = [symbol]
+        while pending:
+            current = pending[-1]
+            needed = () if current in known or self.is_free(current) else self.needs(current)
+            if missing := [other for other in needed if other not in known]:
+                pending += reversed(missing)
+            elif pending.pop() not in known:
+                yield current
+
+    def depth(self, symbol: Symbol) -> int:
+        """Return a number that is larger than that of each symbol which ``symbol`` depends on."""
+        for step in self.in_solving_order(symbol, self._depths):
+            if self.is_free(step):
+                self._depths[step] = 0
+            else:
+                self._depths[step] = 1 + max(
+                    map(self._depths.__getitem__, self.needs(step)), default=0
+                )
+        return self._depths[symbol]
+
+    def names(self) -> set[str]:
+        """Return all names in the equations, parameters included."""
+        return {name for value in self.equations.values() for name in value.names()}
+
+    def restricted(self, names: Iterable[str]) -> Rules:
+        """Return the rules on which these names depend. They imply the same relations among them."""
+        seen = set(names)
+        pending = list(seen)
+        while pending:
+            if (name := pending.pop()) in self.orders:
+                new = self.equations[self.leader(name)].names() - seen
+                pending += new
+                seen |= new
+        return self.replaced({s: value for s, value in self.equations.items() if s.name in seen})

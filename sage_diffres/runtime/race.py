@@ -1,0 +1,84 @@
+"""Several methods for one result, where no rule tells which is fastest."""
+
+from __future__ import annotations
+
+import multiprocessing.connection
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from sage_diffres.runtime import machine, work
+from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.runtime.worker import Worker
+
+T = TypeVar("T")
+# A contestant that ends with one of these drops out. Any other error ends the race.
+_FAILURES = (MemoryError, TooLargeError, ArithmeticError, RuntimeError, ModuleNotFoundError)
+_OUTSIDER_NICENESS = 8
+_OUTSIDER_MEMORY = 1 << 30
+
+
+@dataclass(frozen=True)
+class Contestant(Generic[T]):
+    """An outsider gets one thread, a gigabyte, and little time on a core that another wants."""
+
+    compute: Callable[[], T]
+    is_outsider: bool = False
+
+
+def _start(contestant: Contestant[T], worker: Worker) -> None:
+    try:
+        worker.fork()
+        if worker.is_child:
+            if contestant.is_outsider:
+                os.nice(_OUTSIDER_NICENESS)
+                machine.limit_memory(_OUTSIDER_MEMORY)
+                machine.limit_cores(1)
+            machine.use_all_cores()
+            worker.finish(contestant.compute(), None)
+    except BaseException as error:
+        if worker.is_child:
+            worker.finish(None, error)
+        raise
+
+
+def _first_result(workers: Sequence[Worker], look_at_clock: Callable[[], None]) -> object:
+    running = {worker.receiver: worker for worker in workers}
+    errors: dict[Worker, BaseException] = {}
+    while running:
+        look_at_clock()
+        ready = multiprocessing.connection.wait(list(running), 0.05)
+        for worker in [worker for pipe, worker in running.items() if pipe in ready]:
+            worker.poll(0)
+            if worker.stage and worker is next(iter(running.values())):
+                work.progress(worker.stage)
+            if worker.finished:
+                del running[worker.receiver]
+                if worker.has_result:
+                    for rival in running.values():
+                        rival.kill()
+                try:
+                    return worker.collect()
+                except _FAILURES as error:
+                    errors[worker] = error
+    raise errors[workers[0]]
+
+
+def race(contestants: Sequence[Contestant[T]]) -> T:
+    """Run each in a process of its own, and return the first result.
+
+    If all fail, the error is that of the first.
+    """
+    workers: list[Worker] = []
+    with work.waiting() as look_at_clock:
+        try:
+            for contestant in contestants:
+                workers.append(Worker())
+                _start(contestant, workers[-1])
+            return _first_result(workers, look_at_clock)  # type: ignore[return-value]
+        finally:
+            for worker in workers:
+                worker.kill()
+            for worker in workers:
+                worker.stop()
