@@ -96,9 +96,12 @@ def exponents(poly: Any) -> NDArray[np.int64]:
     bits, count = _arrays(poly).bits, poly.context().nvars()
     if bits > _WORD:
         raise OverflowError("an exponent is too large")
-    word, place = np.divmod(np.arange(count)[::-1], _WORD // bits)  # the last variable is lowest
-    fields: Words = _packed_exponents(poly)[:, word] >> (place * bits).astype(np.uint64)
-    return (fields & np.uint64((1 << bits) - 1)).view(np.int64)
+    words = np.ascontiguousarray(_packed_exponents(poly).T).view(np.int64)
+    columns = np.empty((count, len(poly)), dtype=np.int64)
+    for field, column in enumerate(columns[::-1]):  # the last variable is the lowest field
+        word, place = divmod(field, _WORD // bits)
+        np.bitwise_and(words[word] >> place * bits, (1 << (bits - 1)) - 1, out=column)
+    return columns.T
 
 
 def _large(coefficients: Words) -> NDArray[np.intp]:
@@ -147,6 +150,26 @@ def from_image(data: Image, ring: Any) -> Any:
     return poly if content == 1 else poly * content
 
 
+def with_exponents(poly: Any, ring: Any, rows: NDArray[np.int64]) -> Any:
+    """Return a polynomial of ``ring`` with the same coefficients; the rows must be in its order."""
+    count = ring.nvars()
+    bits = max(int(rows.max()).bit_length() + 1, 8)  # FLINT keeps the top bit of a field clear
+    words = math.ceil(count / (_WORD // bits))
+    bits = _WORD // math.ceil(count / words)
+    packed = np.zeros((words, len(rows)), dtype=np.int64)
+    for field, column in enumerate(rows.T[::-1]):
+        word, place = divmod(field, _WORD // bits)
+        packed[word] |= column << place * bits
+    exponents = np.ascontiguousarray(packed.T).view(np.uint64)
+    return from_image(image(poly)._replace(bits=bits, exponents=exponents), ring)
+
+
+def content(poly: Any) -> tuple[int, int] | None:
+    """Return the positive content that FLINT keeps, as a ratio, unless it is large."""
+    above, below = _arrays(poly).above, _arrays(poly).below
+    return (abs(above), below) if max(above, below) < 1 << (_WORD - 2) else None
+
+
 @cache
 def works() -> bool:
     """Tell whether this build of python-flint is laid out as expected."""
@@ -158,7 +181,7 @@ def works() -> bool:
             ctypes.sizeof(ctypes.c_void_p) == 8
             and _arrays(fmpq_mpoly(0, ring)).room == 0
             and list(map(tuple, exponents(probe).tolist())) == probe.monoms()
-            and from_image(image(probe), ring) == probe
+            and with_exponents(probe, ring, exponents(probe)) == probe
         )
     except (OSError, AttributeError, ValueError, IndexError, TypeError):
         return False

@@ -7,6 +7,7 @@ lexicographically. Scalars cross this module's boundary as Sage numbers.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
@@ -14,6 +15,7 @@ from typing import Any, TypeAlias
 
 from sage.all import QQ, PolynomialRing
 
+import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
 from flint.utils.flint_exceptions import DomainError
 
@@ -24,6 +26,7 @@ from sage_diffres.runtime import work
 Poly: TypeAlias = Any
 Scalar: TypeAlias = Any
 Exponents: TypeAlias = tuple[int, ...]
+_LONG = 2_000  # terms
 _BULK = 30  # terms, from which whole arrays are faster than single terms
 
 
@@ -70,6 +73,18 @@ class Context:
             return self.ring.from_dict(converted)
         return SagePolynomial(self.ring(converted))
 
+    def _adopt_in_order(self, poly: Poly, moves: Mapping[int, int]) -> Poly | None:
+        """Repack the exponents, if the terms need no sorting."""
+        if not _in_bulk(poly) or list(moves.values()) != sorted(set(moves.values())):
+            return None
+        with contextlib.suppress(OverflowError):
+            old = memory.exponents(poly)
+            columns = np.zeros((self.count, len(poly)), dtype=np.int64)
+            for source, target in moves.items():
+                columns[target] = old[:, source]
+            return memory.with_exponents(poly, self.ring, columns.T)
+        return None
+
     def adopt(self, poly: Poly, positions: Sequence[int | None]) -> Poly:
         """Bring ``poly`` here, its variable ``i`` becoming variable ``positions[i]``.
 
@@ -80,6 +95,8 @@ class Context:
         moves = {old: new for old, new in enumerate(positions) if new is not None}
         if self.in_flint and not isinstance(poly, SagePolynomial):
             if poly.context() is not self.ring:
+                if len(poly) > _LONG and (moved_in_bulk := self._adopt_in_order(poly, moves)):
+                    return moved_in_bulk
                 return poly.project_to_context(self.ring, moves)
             if all(old == new for old, new in moves.items()):
                 return poly
@@ -176,8 +193,30 @@ def collect(poly: Poly, indices: Sequence[int]) -> dict[Exponents, Poly]:
     return parts
 
 
+def _are_lopsided(short: Poly, long: Poly) -> bool:
+    """Tell whether factoring the one, and dividing the other, beats a gcd."""
+    return len(long) > _LONG and 1 < len(short) < len(long) // 20
+
+
+def _without_factors(polys: Sequence[Poly]) -> tuple[Poly, list[Poly]]:
+    """Return the monic gcd and the quotients, by trying each factor of the first polynomial."""
+    work.checkpoint(effort(*polys))
+    common, quotients = context_of(polys[0]).one, list(polys)
+    for factor, power in polys[0].factor()[1]:
+        monic = factor / factor.leading_coefficient()
+        for _ in range(power):
+            attempts = (_quotient(poly, monic) for poly in quotients)
+            divided = list(itertools.takewhile(lambda q: q is not None, attempts))
+            if len(divided) < len(quotients):
+                break
+            common, quotients = common * monic, divided
+    return common, quotients
+
+
 def gcd(a: Poly, b: Poly) -> Poly:
     """Return the monic greatest common divisor."""
+    if _are_lopsided(*(pair := sorted((a, b), key=len))):
+        return _without_factors(pair)[0]
     work.checkpoint(effort(a, b) if len(a) > 1 and len(b) > 1 else 0)
     return a.gcd(b)
 
@@ -207,6 +246,10 @@ def _quotient(poly: Poly, divisor: Poly) -> Poly | None:
 def without_gcd(polys: Sequence[Poly]) -> tuple[Poly, list[Poly]]:
     """Return the monic gcd and the quotients. Dividing by a small guess beats a gcd with it."""
     order = sorted((k for k, poly in enumerate(polys) if len(poly)), key=lambda k: len(polys[k]))
+    if order and _are_lopsided(polys[order[0]], polys[order[-1]]):
+        common, divided = _without_factors([polys[k] for k in order])
+        places = dict(zip(order, divided))
+        return common, [places.get(k, poly) for k, poly in enumerate(polys)]
     common, quotients = gcd_of([polys[k] for k in order[:2]] or polys), list(polys)
     for place, k in enumerate(order):
         if common.is_one():
@@ -226,6 +269,8 @@ def rational_content(polys: Iterable[Poly]) -> Scalar:
     for poly in polys:
         if isinstance(poly, SagePolynomial):
             ratios = [part.as_integer_ratio() for value in poly.coeffs() for part in value.list()]
+        elif _in_bulk(poly) and (kept := memory.content(poly)):
+            ratios = [kept]
         else:
             integers, below = fmpq_mat(1, len(poly), poly.coeffs()).numer_denom()
             ratios = [(fmpz_poly(integers.entries()).content(), below)]

@@ -28,7 +28,7 @@ def _at_root(coefficients: Sequence[Poly], constant: Poly, lead: Poly) -> Poly:
     return result
 
 
-def _bezout_rows(f: Sequence[Poly], g: Sequence[Poly]) -> list[list[Poly]]:
+def bezout_rows(f: Sequence[Poly], g: Sequence[Poly]) -> list[list[Poly]]:
     """Return Bézout's matrix for ``f`` of degree at least that of ``g``, with shifts of ``g``."""
     zero, n, m = context_of(f[0]).zero, len(f) - 1, len(g) - 1
     rows = [[zero] * k + list(g) + [zero] * (n - m - 1 - k) for k in range(n - m)]
@@ -99,7 +99,7 @@ def resultant_factors(f: Poly, g: Poly, index: int, special: Sequence[Poly] = ()
                 *(without_gcd(_moved(part, zero, pole)) for part in (high, low))
             )
             pairs.append((first, second, [*found, *commons]))
-    matrices = ((_without_contents(_bezout_rows(a, b), found), found) for a, b, found in pairs)
+    matrices = ((_without_contents(bezout_rows(a, b), found), found) for a, b, found in pairs)
     rows, found = min(matrices, key=lambda pair: _weight(pair[0]))
     if len(rows) > _MOST_EXPANDED:
         return [*found, determinants.determinant(rows)]

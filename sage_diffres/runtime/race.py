@@ -82,3 +82,12 @@ def race(contestants: Sequence[Contestant[T]]) -> T:
                 worker.kill()
             for worker in workers:
                 worker.stop()
+
+
+def first_of(contestants: Sequence[Contestant[T]]) -> T:
+    """Like ``race``, but first give the first contestant a moment in this process."""
+    try:
+        found = work.if_quick(lambda: [contestants[0].compute()])
+    except _FAILURES:
+        return race(contestants[1:])
+    return found[0] if found else race(contestants)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 from sage_diffres.algorithms.elimination import (
     blad,
@@ -18,7 +19,7 @@ from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.algorithms.elimination.splitting import Splitting
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.runtime import race, work
+from sage_diffres.runtime.race import Contestant, first_of
 
 
 def _by_blad(problem: Problem, order: BlockOrder) -> list[Rules]:
@@ -55,11 +56,8 @@ def components(problem: Problem, order: BlockOrder, general: bool) -> list[Rules
     def by_splitting() -> list[Rules]:
         return Splitting(problem.tower, order, general)(problem.equations, problem.inequations)
 
-    found = by_splitting() if general else work.if_quick(by_splitting)
-    if found is None:
-        orderly = BlockOrder([names])
-        rivals: list[Callable[[], list[Rules]]] = [by_splitting, lambda: _by_blad(problem, orderly)]
-        found = race.race(list(map(race.Contestant, rivals)))
+    rivals = [Contestant(by_splitting), Contestant(partial(_by_blad, problem, BlockOrder([names])))]
+    found = by_splitting() if general else first_of(rivals)
     if len(found) > 1 and general:
         sizes = [_size(rules, names) for rules in found]
         found = [rules for rules, size in zip(found, sizes) if size == max(sizes)]

@@ -60,6 +60,19 @@ def _program(
     return Program(len(index), steps)
 
 
+def solved_backwards(rules: Rules, slices: Sequence[Symbol]) -> dict[Symbol, JetFraction | None]:
+    """Draw a root at random and solve for its radicand, where that is linear in a free derivative."""
+    solved: dict[Symbol, JetFraction | None] = {}
+    used = set(slices)
+    for leader in filter(rules.is_curved, rules.equations):
+        equation, others = rules.equations[leader], rules.needs(leader)
+        linear = [s for s in others if equation.degree(s) == 1 and s not in used]
+        if linear and all(rules.is_free(s) and s not in solved for s in others):
+            solved.update({leader: None, linear[0]: equation})
+            used.update(others)
+    return solved
+
+
 def relations(
     rules: Rules,
     space: Space,
@@ -73,7 +86,8 @@ def relations(
     The caller stops at the one that it can confirm. If there is none to yield, there certainly
     is no relation. ``solved`` overrides the equation of a symbol, or with ``None`` frees it.
     """
-    program = _program(rules, [*space.symbols, *slices], solved or {})
+    solved = solved or solved_backwards(rules, slices)
+    program = _program(rules, [*space.symbols, *slices], solved)
     places = range(len(space.symbols), len(space.symbols) + len(slices))
     if program.degree > 2 and program.has_points_everywhere(places, rng):
         program = replace(program, may_split=False)

@@ -144,6 +144,8 @@ def relation(
     slices = [symbol for symbol in free if symbol.name in rules.derivation.parameters]
     bounds = bounds or {}
     solved = _slice_solution(rules, [s for s in basis if s not in bounds], unknowns)
+    if fitting.solved_backwards(rules, slices):  # avoiding a root saves more than a slice does
+        solved = {}
     symbols = [s for s in (leader, *reversed(basis), *free) if s not in solved and s not in slices]
     weights = _weights(rules, symbols, [*slices, *solved])
     slices = [*list(solved)[:1], *slices]

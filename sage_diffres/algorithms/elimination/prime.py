@@ -21,6 +21,7 @@ from sage_diffres.algorithms.elimination import (
     interpolation,
     projection,
     reduction,
+    subresultants,
     tangents,
 )
 from sage_diffres.algorithms.elimination.chains import Chain
@@ -218,6 +219,11 @@ class Elimination:
         contestants.append(Contestant(by_reduction, is_outsider=True))
         return race(contestants)
 
+    def _circuit(self, found: _Relations, leader: Symbol) -> Sequence[Symbol]:
+        if found.are_projections:
+            return [s for s in found.values[leader].jets(self._outputs) if s != leader]
+        return self.profile.circuits[leader]
+
     def _over_tower(
         self,
         found: _Relations,
@@ -225,8 +231,15 @@ class Elimination:
         symbols: Sequence[Symbol],
         bounds: Mapping[Symbol, int],
     ) -> list[Contestant[JetFraction]]:
+        basis = [s for s in reversed(symbols) if s.name in self._outputs and s != leader]
+
+        def by_subresultants() -> JetFraction:
+            rules, unknowns = self._observed
+            circuits = {s: self._circuit(found, s) for s in bounds}
+            state = projection.with_basis(self._selector(rules), unknowns, circuits)
+            return subresultants.relation(state, leader, [s for s in bounds if s != leader])
+
         def by_interpolation() -> JetFraction:
-            basis = [s for s in reversed(symbols) if s.name in self._outputs and s != leader]
             selector, unknowns = self._selector(self._scalings.rules), self._observed[1]
             value = interpolation.relation(leader, basis, unknowns, selector, bounds=bounds)
             return self._scalings.restored(value)
@@ -237,8 +250,8 @@ class Elimination:
                 [s for s in found.values if found.order.key(s) <= found.order.key(leader)],
             ).values[leader]
 
-        ways = [by_interpolation, by_reduction] if self._can_interpolate() else [by_reduction]
-        return list(map(Contestant, ways))
+        ways = [by_subresultants, by_interpolation][: 1 + self._can_interpolate()]
+        return [*map(Contestant, ways), Contestant(by_reduction, is_outsider=True)]
 
     def _refined(self, found: _Relations) -> Chain:
         leaders = sorted(found.values, key=found.order.key)

@@ -41,9 +41,10 @@ class Projection:
         self.initials = [value.leading(leader) for leader, value in rules.equations.items()]
         self.gone: set[Symbol] = set()
 
-    def _without(
+    def without(
         self, symbol: Symbol, value: JetFraction, pivot: JetFraction, leader: Symbol
     ) -> JetFraction:
+        """Return the factor of the resultant that lies in the ideal."""
         if value.degree(symbol) <= 0:
             return value
         work.progress(
@@ -63,14 +64,14 @@ class Projection:
         value = self.select([self.rules.equation(leader)], leader)
         while bound := [s for s in value.symbols() if s != leader and not self.rules.is_free(s)]:
             symbol = max(bound, key=self.rules.depth)
-            value = self._without(symbol, value, self.rules.equation(symbol), leader)
+            value = self.without(symbol, value, self.rules.equation(symbol), leader)
         return value
 
     def polynomial(self, leader: Symbol) -> JetFraction:
         """Return the irreducible relation between a derivative on the border and the basis."""
         entry = self.border[leader] = self.border[leader] or _Entry(self._initial(leader), 0)
         for symbol, pivot in self.exchanges[entry.steps :]:
-            entry.value = self._without(symbol, entry.value, pivot, leader)
+            entry.value = self.without(symbol, entry.value, pivot, leader)
         entry.steps = len(self.exchanges)
         return entry.value
 
@@ -91,7 +92,7 @@ class Projection:
         del self.border[leader]
         bound = [s for s in value.symbols() if s in self.border]
         for other in sorted(bound, key=lambda s: self.polynomial(s).degree(s)):
-            value = self._without(other, value, self.polynomial(other), _next(leader))
+            value = self.without(other, value, self.polynomial(other), _next(leader))
         self.border[_next(leader)] = _Entry(value, len(self.exchanges))
         self.exchanges.append((symbol, pivot))
         self.border.pop(_next(symbol), None)
@@ -101,10 +102,10 @@ class Projection:
         return _next(leader)
 
 
-def project(
+def with_basis(
     selector: Selector, unknowns: Collection[str], circuits: Mapping[Symbol, Sequence[Symbol]]
-) -> dict[Symbol, JetFraction]:
-    """Return for each leader its relation with the derivatives that it depends on.
+) -> Projection:
+    """Take into the basis the derivatives that the leaders depend on.
 
     Those are independent, so they can enter the basis in any order; the cheapest goes first.
     """
@@ -118,6 +119,14 @@ def project(
         pending.remove(symbol := min(pending, key=state.effort) if len(pending) > 1 else pending[0])
         if (following := state.exchange(symbol)).order < ends[symbol.name]:
             pending.append(following)
+    return state
+
+
+def project(
+    selector: Selector, unknowns: Collection[str], circuits: Mapping[Symbol, Sequence[Symbol]]
+) -> dict[Symbol, JetFraction]:
+    """Return for each leader its relation with the derivatives that it depends on."""
+    state = with_basis(selector, unknowns, circuits)
     found = {leader: state.polynomial(leader) for leader in circuits}
     if any(value.jets(unknowns) for value in found.values()):
         raise ArithmeticError("a random choice was unlucky; try another seed")

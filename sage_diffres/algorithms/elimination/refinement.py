@@ -19,7 +19,7 @@ from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.runtime import work
-from sage_diffres.runtime.race import Contestant, race
+from sage_diffres.runtime.race import Contestant, first_of
 
 _MOST_MONOMIALS = 400
 _EASY_TO_FACTOR = 1_000  # a product of numbers of terms
@@ -68,9 +68,7 @@ class Refinement:
             return found
         least = max(min(degrees, default=0) // lower.degree, 1)
         ways = self.over_tower(leader, *_ansatz(value, leader, least, lower))
-        found = work.if_quick(ways[0].compute) or race(
-            [*ways, Contestant(factor, is_outsider=True)]
-        )
+        found = first_of([*ways, Contestant(factor, is_outsider=True)])
         found = self._reduced(found, leader)
         return (
             self._minimal(found, leader, lower)
