@@ -8,6 +8,8 @@ import sympy
 from helpers import TIME, dense, nonzero, ring, same_up_to_scalar
 
 from sage_diffres import DifferentialPolynomialRing
+from sage_diffres.algorithms.elimination import blad as bridge
+from sage_diffres.runtime import work
 
 R = ring("x, y")
 x, y = R.gens()
@@ -115,12 +117,15 @@ def test_general_and_singular_components():
         ),
     ],
 )
-def test_blad_sees_every_kind_of_base_ring(base, derivation, text, expected):
+def test_every_kind_of_base_ring(base, derivation, text, expected):
     S = DifferentialPolynomialRing(base, "x, y", derivation)
     assert S.system(text, "x").eliminant() == S(expected)
+    problem, order = S.system(text)._problem, S.ranking("elimination")._order
+    (values,) = work.run(lambda: bridge.decompose(problem.tower, order, problem.equations))
+    assert same_up_to_scalar(S._wrap(min(values, key=order.rank)), S(expected))
 
 
-def test_own_methods_agree_with_rosenfeld_groebner(rng):
+def test_decomposition_eliminant_and_resultant_agree(rng):
     S = ring("u, x, y")
     u = S.gen()
     system = S.system([S("x") - dense(rng, [u], 2), S("y") - u * u[1] - nonzero(rng) * u], [u])

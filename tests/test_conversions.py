@@ -11,7 +11,9 @@ import sympy
 from helpers import dense, ring
 
 from sage_diffres import DifferentialPolynomialRing, ODEModel, ParseError
+from sage_diffres.algorithms.elimination import blad
 from sage_diffres.formats import reading
+from sage_diffres.runtime import work
 
 s = QQ["s"].gen()
 RESERVED = ["SR", "pi", "e", "I", "beta", "gamma", "lambda", "zeta", "sin", "numer", "if"]
@@ -101,6 +103,8 @@ def test_the_fast_reader_agrees_with_the_full_one(rng):
 def test_blad_takes_and_returns_long_polynomials():
     R = ring("x, y", "a, b, c, d, e, f")
     f = R("x*x' - ((a + b + c + d + e + f)^10 + 1)*y")
+    found = work.run(lambda: blad.decompose(R._tower, R.ranking()._order, [f._value]))
+    assert found[0] == [f._value]
     assert R.system([f]).decompose()[0].polynomials() == [f]
 
 
@@ -110,15 +114,18 @@ def test_a_large_model_with_a_long_chain_of_definitions():
     assert (len(model.states()), len(model.parameters())) == (1201, 1200)
 
 
-def test_all_but_general_systems_work_without_blad():
+def test_systems_are_solved_without_blad():
     code = """
 import sys
 sys.modules["DifferentialAlgebra"] = None
 from sage_diffres import *
+from sage_diffres.algorithms.elimination import blad_library
+from sage_diffres.runtime import work
 from sage.all import QQ
-print(ODEModel("x' = x^2; y = x").input_output_equations())
-DifferentialPolynomialRing(QQ, "x, y").system("x'^2 + y'^2 = 1; x*y'' = y*x''; x^3 = y*y'").decompose()
+work._SECONDS_FOR_AN_ATTEMPT = 0
+print(DifferentialPolynomialRing(QQ, "x, y").system("x' = y; x^2 + y^2 = 1; y != 0", "y").eliminant())
+blad_library.ring("t", [["x"]], [])
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert run.stdout == "[y' - y^2]\n"
+    assert run.stdout == "x'^2 + x^2 - 1\n"
     assert "pip install DifferentialAlgebra" in run.stderr.splitlines()[-1]

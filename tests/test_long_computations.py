@@ -31,11 +31,11 @@ def usable():
 """
 ENDLESS = {
     "projection": "model('feedforward_hill').input_output_equations('projection')",
-    "interpolation": "model('dense_3_2_2').input_output_equations()",
+    "interpolation": "model('dense_3_2_2').input_output_equations('interpolation')",
     "expansion": "generic_system([1, 1], [2, 2]).resultant()",
     "derivative": "DifferentialPolynomialRing(QQ, 'x, y, z')('x^5*y^5*z^5').derivative(60)",
     "power": "sum(DifferentialPolynomialRing(QQ, 'a, b, c, d, e, f').gens())**200",
-    "blad": "model('dense_2_3_3').system().decompose()",
+    "race": "model('feedforward_hill').system().decompose()",
 }
 
 
@@ -61,7 +61,7 @@ def processes_in_session(session):
     return found
 
 
-@pytest.mark.parametrize("kind", ["interpolation", "expansion", "blad"])
+@pytest.mark.parametrize("kind", ["interpolation", "expansion", "race"])
 def test_ctrl_c_returns_and_leaves_no_process(kind):
     code = f"""
 print("started", flush=True)
@@ -164,7 +164,7 @@ def test_systems_and_models_remember(threshold, monkeypatch):
     with pytest.raises(ValueError, match="no eliminant"):
         split.eliminant()
     monkeypatch.delattr(routing, "eliminate")
-    monkeypatch.delattr("sage_diffres.algorithms.elimination.prime.eliminate")
+    monkeypatch.delattr("sage_diffres.algorithms.elimination.prime.Elimination")
     assert (linear.eliminate()[0][0], linear.dimension()) == (eliminant, 1)
     assert sum(A(f) for A, f in zip(linear.certificate(), linear.equations())) == eliminant
     assert len(split.eliminate()) == 2

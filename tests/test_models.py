@@ -57,7 +57,7 @@ def test_engines_agree_and_vanish_on_a_solution(rng, states, extras, outputs):
     )
 
 
-def test_against_rosenfeld_groebner(rng):
+def test_other_routes_agree_with_interpolation(rng):
     model = random_model(rng, 2, ["a"])
     (equation,) = model.input_output_equations("interpolation", proof=True)
     assert same_up_to_scalar(equation, model.system().decompose()[0][0])

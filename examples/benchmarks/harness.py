@@ -26,7 +26,7 @@ class Run(NamedTuple):
         return f"{self.failure} {self.seconds:.0f} s" if self.failure else f"{self.seconds:.3f} s"
 
 
-def measure(work, timeout=40, report=lambda result: result):
+def measure(work, timeout=40, report=lambda result: result, runs=5):
     """Time ``work()``: the best of five runs, or of as many as start within a second.
 
     Only ``report(result)``, which is not timed, comes back.
@@ -36,7 +36,7 @@ def measure(work, timeout=40, report=lambda result: result):
     def child():
         os.setpgid(0, 0)
         times, failure = [], ""
-        while len(times) < 5 and sum(times) < 1 and not failure:
+        while len(times) < runs and sum(times) < 1 and not failure:
             start = time.perf_counter()
             try:
                 result = work()
@@ -74,7 +74,7 @@ def terms(expression):
             yield node
 
 
-def rosenfeld_groebner(ring, equations, blocks, inequations=(), timeout=40):
+def rosenfeld_groebner(ring, equations, blocks, inequations=(), timeout=40, runs=5):
     """Time BLAD at its best; the result is the equations free of the first block, as text."""
     t = sympy.Symbol("t")
     parameters = [sympy.Symbol(name) for name in ring.derivation() if name != "t"]
@@ -96,7 +96,7 @@ def rosenfeld_groebner(ring, equations, blocks, inequations=(), timeout=40):
             kept = chains[0].equations(selection=sympy.Symbol("leader") < lowest_unknown)
         return [" + ".join(map(str, terms(f))) for f in kept]
 
-    return measure(lambda: peer.RosenfeldGroebner(system, **options), timeout, report)
+    return measure(lambda: peer.RosenfeldGroebner(system, **options), timeout, report, runs)
 
 
 def proportional(f, g):

@@ -1,7 +1,8 @@
 """Input-output equations of the models in models/, beside BLAD.
 
 Usage: ode_models.py [seconds for ours] [names...]. Each answer is checked on a series solution,
-and against BLAD's ideal where BLAD finishes in 40 s.
+and against BLAD's ideal where BLAD finishes in 40 s. A name such as published/jak_stat runs with
+orderly=False, and without BLAD.
 """
 
 import re
@@ -9,7 +10,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from harness import measure, rosenfeld_groebner, show
+from harness import Run, measure, rosenfeld_groebner, show
 
 from sage_diffres import ODEModel
 
@@ -43,16 +44,25 @@ def run(path, timeout):
     model = ODEModel(text, inputs)
     system = model.system()
     blocks = [model.states(), model.outputs(), model.inputs()]
-    peer = rosenfeld_groebner(model.ring(), system.equations(), blocks, system.inequations())
+    orderly, peer = path.parent == FOLDER, Run(0, 0, failure="not run,")
+    if orderly:
+        peer = rosenfeld_groebner(model.ring(), system.equations(), blocks, system.inequations())
 
     def report(equations):
         good = all(vanishes_on_a_series(model, f) for f in equations)
         good = good and (peer.result is None or same_ideal(model, equations, peer.result))
         return good, sum(f.number_of_terms() for f in equations)
 
-    ours = measure(lambda: ODEModel(text, inputs).input_output_equations(), timeout, report)
+    ours = measure(
+        lambda: ODEModel(text, inputs).input_output_equations(orderly=orderly), timeout, report
+    )
     good, terms = ours.result or (None, 0)
-    show(f"{path.stem} ({terms:,} terms)" if terms else path.stem, ours, peer, agree=good)
+    show(
+        f"{path.stem} ({terms:,} terms)" if terms else path.stem,
+        ours,
+        peer if orderly else None,
+        agree=good,
+    )
     return (
         None if peer.failure or ours.failure or peer.seconds < 0.1 else peer.seconds / ours.seconds
     )

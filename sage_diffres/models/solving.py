@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sage.all import QQ
@@ -16,6 +16,8 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
+
+_CONSTANTS_FOR_A_CONSTRAINT = 2
 
 
 class ContradictionError(ValueError):
@@ -63,11 +65,29 @@ def _is_prime(rules: Rules, curved: Sequence[Symbol], tower: Tower) -> bool:
     return chain.is_regular() and chain.is_prime
 
 
-def _general_component(problem: Problem, names: Sequence[str]) -> Rules:
-    order = structure.cheapest_ranking(problem.equations, names)
-    found = decomposition.components(problem, order, general=True)
+def _general_component(
+    problem: Problem, names: Sequence[str], own: Mapping[Symbol, JetFraction]
+) -> Rules:
+    """Where each name has its ``own`` equation, a constraint may fix a value and its rate, no more.
+
+    One that the motion does not keep is most likely a slip, and following it up can take forever.
+    """
+    is_complete = len(own) == len(names) and is_ranked(list(own), list(own.values()))
+    surplus = len(problem.equations) - len(own)
+
+    def keeps_its_freedom(rules: Rules) -> bool:
+        lost = sum(max(order - rules.orders.get(name, order), 0) for name, order in own)
+        return not is_complete or lost <= _CONSTANTS_FOR_A_CONSTRAINT * surplus
+
+    order = structure.cheapest_ranking(
+        list(own.values()) if is_complete else problem.equations, names
+    )
+    found = decomposition.components(problem, order, general=True, wanted=keeps_its_freedom)
     if not found:
-        raise ContradictionError("have no solution for generic parameters and inputs")
+        raise ContradictionError(
+            "have no solution for generic parameters and inputs"
+            + ", or only degenerate ones" * is_complete
+        )
     if len(found) > 1:
         raise ValueError(
             f"the equations factor, into {len(found)} general components; keep one factor, or "
@@ -90,13 +110,16 @@ def solved(
     )
     poles = [value.denominator() for value in values]
     names = [name for name in tower.indeterminates if name not in inputs]
-    leaders = [Symbol(name, value.order([name])) for name, value in zip(owners, equations) if name]
+    own = {
+        Symbol(name, value.order([name])): value for name, value in zip(owners, equations) if name
+    }
+    leaders = list(own)
     if len(leaders) == len(equations) == len(names) and is_ranked(leaders, equations):
-        rules = Rules(dict(zip(leaders, equations)), tower.derivation, QQ)
+        rules = Rules(own, tower.derivation, QQ)
         _check_consistent(rules, tower, poles)
         poles = list(map(rules.separant, leaders))
     else:
-        rules = _general_component(Problem(tower, equations, (), tuple(poles)), names)
+        rules = _general_component(Problem(tower, equations, (), tuple(poles)), names, own)
     return Solved(
         equations, tuple(v for v in poles if any(map(tower.is_indeterminate, v.names()))), rules
     )

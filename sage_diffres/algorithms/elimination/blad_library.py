@@ -37,7 +37,7 @@ def _library() -> ctypes.CDLL:
     found = importlib.util.find_spec("DifferentialAlgebra")
     if found is None or found.origin is None:
         raise ModuleNotFoundError(
-            "this system needs BLAD's Rosenfeld-Gröbner, from the package DifferentialAlgebra, "
+            "BLAD comes from the package DifferentialAlgebra, "
             "which is not installed; 'pip install DifferentialAlgebra' builds it with a C compiler",
             name="DifferentialAlgebra",
         )

@@ -79,7 +79,8 @@ def is_in_general_solution(small: Chain, selector: Selector, large: Chain) -> bo
             return True  # a singular component has a lower order, and none lies between the two
     if len(value) > _MOST_TERMS_TO_SPLIT:
         return False
-    singular = Splitting(large.tower, large.order, most_rules=1)([value, value.partial(leader)])
+    hypersurfaces = Splitting(large.tower, large.order, wanted=lambda rules: len(rules.orders) == 1)
+    singular = hypersurfaces([value, value.partial(leader)])
     return not any(
         all(map(selector.contains, rules.equations.values())) and _is_essential(rules, value)
         for rules in singular

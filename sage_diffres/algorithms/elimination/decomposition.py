@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from sage_diffres.algorithms.elimination import (
@@ -46,7 +46,12 @@ def _minimal(components: Sequence[Rules], problem: Problem, names: Sequence[str]
     ]
 
 
-def components(problem: Problem, order: BlockOrder, general: bool) -> list[Rules]:
+def components(
+    problem: Problem,
+    order: BlockOrder,
+    general: bool,
+    wanted: Callable[[Rules], bool] | None = None,
+) -> list[Rules]:
     """Return the prime components of a system, triangular for this ranking or an orderly one.
 
     With ``general`` they are the largest that are found without a needless singular branch.
@@ -54,7 +59,9 @@ def components(problem: Problem, order: BlockOrder, general: bool) -> list[Rules
     names = order.names
 
     def by_splitting() -> list[Rules]:
-        return Splitting(problem.tower, order, general)(problem.equations, problem.inequations)
+        return Splitting(problem.tower, order, general, wanted)(
+            problem.equations, problem.inequations
+        )
 
     rivals = [Contestant(by_splitting), Contestant(partial(_by_blad, problem, BlockOrder([names])))]
     found = by_splitting() if general else first_of(rivals)

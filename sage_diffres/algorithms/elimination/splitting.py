@@ -8,7 +8,7 @@ nonzero. The lowest equation is reduced and factored. Each factor joins the tria
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,13 +67,13 @@ class Splitting:
     """Ritt's process under one ranking.
 
     With ``general``, a singular branch is followed only if the regular one has no solution.
-    Components with more than ``most_rules`` rules are left out.
+    A branch is abandoned as soon as its rules are not ``wanted``.
     """
 
     tower: Tower
     order: BlockOrder
     general: bool = False
-    most_rules: int | None = None
+    wanted: Callable[[Rules], bool] | None = None
 
     @cached_property
     def _ranked(self) -> frozenset[str]:
@@ -94,7 +94,7 @@ class Splitting:
 
     def _regular(self, branch: _Branch, value: JetFraction, leader: Symbol) -> Iterator[Rules]:
         rules, displaced = joined(branch.rules, value, leader)
-        if self.most_rules is not None and len(rules.equations) > self.most_rules:
+        if self.wanted and not self.wanted(rules):
             return
         branch = replace(branch, rules=rules).with_equations(displaced)
         for other in branch.nonzero:

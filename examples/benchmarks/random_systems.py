@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sage.all import QQ, PolynomialRing
 
 from sage_diffres import DifferentialPolynomialRing, ODEModel
+from sage_diffres.algorithms.elimination.sampling import Selector
 
 KINDS = ("outputs", "implicit", "constrained", "functions")
 
@@ -107,3 +108,33 @@ WAYS = {
     "decompose": _by_decomposition,
     "change of ranking": _by_ranking,
 }
+
+
+def agree(model, answers):
+    """Tell whether all answers hold in the model, and those under its own ranking generate one ideal."""
+    R = model.ring()
+    ranking = R.ranking("block", [model.outputs()])
+    if len(model.outputs()) == 1:
+        return all(
+            not (found[0] / other[0]).variables()
+            for found in answers.values()
+            for other in answers.values()
+        )
+    rules = model._model.rules
+    holds = all(
+        Selector(rules, seed=1).contains(f._value) for found in answers.values() for f in found
+    )
+    ranks = {
+        frozenset(map(ranking.rank, answers[way]))
+        for way in ("model", "change of ranking")
+        if way in answers
+    }
+    leaders = {
+        frozenset(map(ranking.leader, answers[way])) for way in ("model", "BLAD") if way in answers
+    }
+    return (
+        holds
+        and len(ranks) <= 1
+        and len(leaders) <= 1
+        and all(len(found) == len(model.outputs()) for found in answers.values())
+    )
