@@ -45,7 +45,7 @@ def _terms(f, point):
     )
 
 
-def vanishes_on_a_solution(system, polynomials, extra=2):
+def vanishes_on_a_solution(system, polynomials, extra=1):
     """Tell whether the polynomials vanish on one of a few random solutions of the system."""
     depth = max(f.order() for f in polynomials) + extra
     prolonged = [f[k] for f in system.equations() for k in range(depth + 1)]
@@ -56,7 +56,7 @@ def vanishes_on_a_solution(system, polynomials, extra=2):
     equations, nonzero, answers = ([next(every) for _ in group] for group in groups)
     count, rng = equations[0].parent().ngens(), np.random.default_rng(0)
     first = len(system.ring().derivation())
-    for attempt in range(8):
+    for attempt in range(24):
         point = np.exp(2j * np.pi * rng.random(count)) * rng.uniform(0.6, 1, count)
         # Holding one coordinate still keeps homogeneous equations from drifting to zero.
         is_solved = _solve(equations, range(first + (attempt % 2 == 0), count), point)

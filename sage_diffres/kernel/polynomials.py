@@ -27,6 +27,7 @@ Poly: TypeAlias = Any
 Scalar: TypeAlias = Any
 Exponents: TypeAlias = tuple[int, ...]
 _LONG = 2_000  # terms
+_MOST_UNPACKED = 50_000_000  # exponents, at a word each
 _BULK = 30  # terms, from which whole arrays are faster than single terms
 
 
@@ -75,7 +76,8 @@ class Context:
 
     def _adopt_in_order(self, poly: Poly, moves: Mapping[int, int]) -> Poly | None:
         """Repack the exponents, if the terms need no sorting."""
-        if not _in_bulk(poly) or list(moves.values()) != sorted(set(moves.values())):
+        is_huge = len(poly) * self.count > _MOST_UNPACKED
+        if is_huge or not _in_bulk(poly) or list(moves.values()) != sorted(set(moves.values())):
             return None
         with contextlib.suppress(OverflowError):
             old = memory.exponents(poly)

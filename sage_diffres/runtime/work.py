@@ -246,7 +246,7 @@ def run(
             cost = LONG  # without the timer, only a worker is sure to stop on time
         return job.compute(function, cost)
     except MemoryError as error:
-        if error.args:
+        if str(error).startswith("ran out of memory at"):
             raise
         raise MemoryError(f"ran out of memory at: {job.first.stage}") from None
     finally:
