@@ -12,6 +12,11 @@ from random_systems import WAYS, agree, case
 LIMIT = 1
 
 
+def is_other_component(system, polynomials):
+    """BLAD stops at its first branch, which is not always the general one."""
+    return any(all(f in C for f in polynomials) for C in system.eliminate(timeout=60)[1:])
+
+
 def run(seed, finished):
     drawn = case(seed)
     model = drawn.model()
@@ -29,6 +34,13 @@ def run(seed, finished):
         if not result.failure:
             finished[way] += result.seconds <= LIMIT
             answers[way] = list(map(model.ring(), result.result))
+    if (
+        "BLAD" in answers
+        and not agree(model, answers)
+        and is_other_component(system, answers["BLAD"])
+    ):
+        del answers["BLAD"]
+        finished["BLAD, a singular component"] += 1
     if not agree(model, answers):
         raise SystemExit(f"the answers differ: {drawn.text}")
     ours, peer = runs["system"], runs["BLAD"]

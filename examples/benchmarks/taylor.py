@@ -45,7 +45,7 @@ def _terms(f, point):
     )
 
 
-def vanishes_on_a_solution(system, polynomials, extra=1):
+def vanishes_on_a_solution(system, polynomials, extra=2):
     """Tell whether the polynomials vanish on one of a few random solutions of the system."""
     depth = max(f.order() for f in polynomials) + extra
     prolonged = [f[k] for f in system.equations() for k in range(depth + 1)]

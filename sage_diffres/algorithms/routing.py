@@ -6,10 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.elimination import decomposition, linear, prime, solved
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.linear import Combination
-from sage_diffres.algorithms.resultants import linear_elimination, nonlinear, perturbation
+from sage_diffres.algorithms.resultants import (
+    conditions,
+    formulas,
+    linear_elimination,
+    nonlinear,
+    perturbation,
+)
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction
@@ -70,6 +77,33 @@ def _in_solved_form(problem: Problem, names: Sequence[str]) -> list[Chain] | Non
     return [chain]
 
 
+def _over_relations(problem: Problem, order: BlockOrder, general: bool) -> list[Chain]:
+    quotient = quotients.quotient(problem.tower)
+    assert quotient
+    lifted, settled = quotient.lifted(problem)
+    wider = BlockOrder([*order.blocks, [leader.name for leader in settled]])
+    return [
+        Chain.of_prime(
+            problem.tower, order, list(map(problem.primitive, chain.values[len(settled) :]))
+        )
+        for chain in decomposition.eliminate(lifted, wider, general)
+        if set(settled) <= set(chain.leaders)
+    ]
+
+
+def resultant(problem: Problem, forms: LinearForms | None, max_size: int | None) -> JetFraction:
+    """Return a condition for a solution, and 0 only if there is none."""
+    if problem.tower.relations and not (forms and forms.is_operator_pair):
+        return conditions.condition(
+            replace(problem, inequations=()), formulas.is_homogeneous(problem)
+        )
+    return (
+        nonlinear.resultant(problem, max_size)
+        if forms is None
+        else linear_elimination.resultant(forms, problem)
+    )
+
+
 def eliminate(
     problem: Problem, forms: LinearForms | None, names: Sequence[str], general: bool = False
 ) -> list[Chain]:
@@ -85,6 +119,8 @@ def eliminate(
         forms = linear_forms(problem.equations, problem.unknowns, problem.derivation)
     if not problem.equations:
         return [Chain(problem.tower, BlockOrder([names]), [])]
+    if problem.tower.relations:
+        return _over_relations(problem, BlockOrder([names]), general)
     found = None if forms is None else _by_relations(problem, forms, names, general)
     if found is None:
         found = _in_solved_form(problem, names)
@@ -97,6 +133,8 @@ def decompose(problem: Problem, order: BlockOrder, general: bool) -> list[Chain]
     """Return characteristic sets of the whole system."""
     if not all(problem.inequations):
         return []
+    if problem.tower.relations:
+        return _over_relations(replace(problem, unknowns=()), order, general)
     if not all(linear.is_linear(value, order.names) for value in problem.equations):
         return decomposition.eliminate(replace(problem, unknowns=()), order, general)
     chains = _linear_chain(problem, order, problem.equations, order)
@@ -106,6 +144,9 @@ def decompose(problem: Problem, order: BlockOrder, general: bool) -> list[Chain]
 def change_ranking(chain: Chain, order: BlockOrder) -> Chain:
     """Return the characteristic set of a prime ideal under another ranking."""
     tower, values = chain.tower, chain.values
+    if tower.relations:
+        problem = Problem(tower, tuple(values), (), (*chain.initials(), *chain.separants()))
+        return _over_relations(problem, order, general=False)[0]
     if all(linear.is_linear(value, order.names) for value in values):
         rows = linear.autoreduce(list(map(Combination, values)), order, tower.derivation)
         values = [row.value for row in rows]

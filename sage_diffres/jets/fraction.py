@@ -274,6 +274,16 @@ class JetFraction:
         num = self.num.derivative(index) * self.den - self.num * self.den.derivative(index)
         return JetFraction.reduced(self.frame, num, self.den**2)
 
+    def integral(self, symbol: Symbol) -> JetFraction:
+        """Return the integral in a symbol that is not in the denominator."""
+        value = self.moved(self.frame.extended([symbol]))
+        return value._over_den(value.num.integral(value.frame.index[symbol]))
+
+    def at_zero(self, symbols: Iterable[Symbol]) -> JetFraction:
+        """Set to zero some symbols of the numerator."""
+        point = {self.frame.index[symbol]: 0 for symbol in symbols}
+        return self._over_den(self.num.subs(point)) if point else self
+
     def renamed(self, rename: Callable[[Symbol], Symbol]) -> JetFraction:
         """Replace each symbol by its image under an injective map."""
         images = {symbol: rename(symbol) for symbol in self.symbols()}

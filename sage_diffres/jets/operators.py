@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from typing import TypeAlias
 
@@ -11,6 +11,7 @@ from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, align, to
 from sage_diffres.jets.matrices import dot
 
 Operator: TypeAlias = tuple[JetFraction, ...]
+Normal: TypeAlias = Callable[[JetFraction], JetFraction]  # the normal form modulo some relations
 
 
 def operator(coefficients: Iterable[JetFraction]) -> Operator:

@@ -1,12 +1,13 @@
 """What a tower of rings is made of, and the passage between its elements and values.
 
-A tower starts at ZZ, QQ or a number field and stacks polynomial rings, fraction fields and
-differential rings. The last are recognised by their attribute ``_tower``; they wrap a value
+A tower starts at ZZ, QQ or a number field and stacks polynomial rings, their quotients by prime
+ideals, fraction fields and differential rings. The last are recognised by their attribute ``_tower``; they wrap a value
 by ``_wrap``, and their elements hold it in ``_value``.
 """
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -18,7 +19,9 @@ from sage.categories.rings import Rings
 from sage.rings.fraction_field import FractionField_generic
 from sage.rings.number_field.number_field_base import NumberField
 from sage.rings.polynomial.multi_polynomial_ring_base import MPolynomialRing_base
+from sage.rings.polynomial.polynomial_quotient_ring import PolynomialQuotientRing_generic
 from sage.rings.polynomial.polynomial_ring import PolynomialRing_generic
+from sage.rings.quotient_ring import QuotientRing_generic
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
@@ -32,6 +35,7 @@ from sage_diffres.jets.fraction import (
     total,
 )
 from sage_diffres.jets.fraction import variable as jet_variable
+from sage_diffres.kernel import polynomials as kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class Tower:
     indeterminates: tuple[str, ...] = ()
     invertible: frozenset[str] = frozenset()
     integral: bool = False
+    relations: tuple[JetFraction, ...] = ()
 
     @property
     def field(self) -> Any:
@@ -123,6 +128,7 @@ class Tower:
             and set(other.indeterminates) <= set(self.indeterminates)
             and all(n in images and images[n] == d for n, d in other.derivation.parameters.items())
             and other.invertible <= self.invertible
+            and set(other.relations) <= set(self.relations)
             and (other.integral or not self.integral)
         )
 
@@ -141,6 +147,42 @@ def is_polynomial_ring(ring: Any) -> bool:
     return isinstance(ring, (PolynomialRing_generic, MPolynomialRing_base))
 
 
+def is_quotient(ring: Any) -> bool:
+    """Tell whether ``ring`` is a quotient of one of Sage's polynomial rings."""
+    kinds = QuotientRing_generic, PolynomialQuotientRing_generic
+    return isinstance(ring, kinds) and is_polynomial_ring(ring.ambient())
+
+
+def is_modular(ring: Any) -> bool:
+    """Tell whether the characteristic is positive; Sage's quotient rings do not know theirs."""
+    while ring.base_ring() is not ring:
+        ring = ring.base_ring()
+    return bool(ring.characteristic())
+
+
+def _own_symbols(ring: Any) -> list[Symbol]:
+    return [Symbol(name, 0) for name in ring.variable_names()]
+
+
+@cache
+def _quotient_tower(ring: Any) -> Tower:
+    below = tower_of(ring.base_ring()).with_parameters(ring.variable_names())
+    generators = (
+        ring.defining_ideal().gens() if hasattr(ring, "defining_ideal") else [ring.modulus()]
+    )
+    relations = [encode_polynomial(g, _own_symbols(ring)).numerator() for g in generators if g]
+    if below.integral:
+        raise ValueError(f"{ring} is a quotient over the integers; use QQ")
+    if len(relations) == 1:
+        found = factors.factors(relations[0], below.field)
+        is_prime = [power for f, power in found if not f.names() <= below.invertible] == [1]
+    else:
+        is_prime = not relations or ring.defining_ideal().is_prime()
+    if not is_prime:
+        raise ValueError(f"{ring} has zero divisors; the ideal must be prime")
+    return replace(below, relations=(*below.relations, *(v.trimmed() for v in relations)))
+
+
 def tower_of(ring: Any) -> Tower:
     """Describe ``ring``; parameters outside a differential ring are constants."""
     if isinstance(getattr(ring, "_tower", None), Tower):
@@ -153,13 +195,15 @@ def tower_of(ring: Any) -> Tower:
         return tower_of(ring.base_ring()).with_parameters(ring.variable_names())
     if isinstance(ring, FractionField_generic):
         return tower_of(ring.ring()).with_fractions()
+    if is_quotient(ring):
+        return _quotient_tower(ring)
     if not ring.is_exact():
         raise ValueError(f"{ring} is inexact; use QQ or a number field")
     if ring.characteristic():
         raise ValueError(f"{ring} has positive characteristic; characteristic zero is required")
     raise ValueError(
-        f"{ring} is not supported; use ZZ, QQ, a number field, or polynomial rings, fraction "
-        "fields and differential polynomial rings over those"
+        f"{ring} is not supported; use ZZ, QQ, a number field, or polynomial rings, their quotients, "
+        "fraction fields and differential polynomial rings over those"
     )
 
 
@@ -191,17 +235,16 @@ def encode(ring: Any, element: Any) -> JetFraction:
         return number(into(element), field)
     if isinstance(ring, FractionField_generic):
         return encode(ring.ring(), element.numerator()) / encode(ring.ring(), element.denominator())
-    return encode_polynomial(element, [Symbol(name, 0) for name in ring.variable_names()])
+    return encode_polynomial(element.lift() if is_quotient(ring) else element, _own_symbols(ring))
 
 
 def decode_polynomial(ring: Any, value: JetFraction, symbols: list[Symbol]) -> Any:
     """Return a value in the Sage polynomial ring whose variables stand for ``symbols``."""
     base = ring.base_ring()
     if base is ZZ or base is QQ:
-        terms = {}
-        for powers, coefficient in value.terms():
-            sparse = dict(powers)
-            terms[tuple(sparse.get(symbol, 0) for symbol in symbols)] = coefficient
+        places = [value.frame.index.get(symbol, -1) for symbol in symbols]
+        pick = operator.itemgetter(*places, -1, -1)  # a last zero stands for the absent symbols
+        terms = {pick((*row, 0))[:-2]: c for row, c in kernel.terms(value.num)}
     else:
         present = [symbol for symbol in symbols if symbol in value.symbols()]
         terms = {}
@@ -225,7 +268,9 @@ def decode(ring: Any, value: JetFraction) -> Any:
     if isinstance(ring, FractionField_generic):
         num, den = integral_parts(value)
         return ring(decode(ring.ring(), num), decode(ring.ring(), den))
-    return decode_polynomial(ring, value, [Symbol(name, 0) for name in ring.variable_names()])
+    if is_quotient(ring):
+        return ring(decode_polynomial(ring.ambient(), value, _own_symbols(ring)))
+    return decode_polynomial(ring, value, _own_symbols(ring))
 
 
 def integral_parts(value: JetFraction) -> tuple[JetFraction, JetFraction]:

@@ -11,12 +11,13 @@ from typing import Any
 
 from flint import fmpq_mat, fmpz_mat, fmpz_poly
 
-from sage_diffres.kernel import pencils
+from sage_diffres.kernel import pencils, univariate
 from sage_diffres.kernel.expansion import Rows
 from sage_diffres.kernel.polynomials import Poly, context_of
 from sage_diffres.runtime import work
 
 _PENCIL_SIZE = 30
+_MULTIMODULAR_SIZE = 1_000  # the size of the matrix times the degree of its minors
 
 
 def degree_bounds(rows: Rows) -> dict[int, int]:
@@ -92,7 +93,8 @@ def _one_variable(rows: Rows, index: int, bound: int) -> list[Poly]:
     work.checkpoint(width**3 * (width * (bits + 8 + bound) // 60 + 1) // 50)
     large = height == width > _PENCIL_SIZE and bound > _PENCIL_SIZE
     pencil = pencils.determinant(layers) if large else None
-    lines = [pencil] if pencil is not None else _from_points(layers, bound)
+    method = univariate.maximal_minors if width * bound > _MULTIMODULAR_SIZE else _from_points
+    lines = [pencil] if pencil is not None else method(layers, bound)
     ring = context_of(rows[0][0])
     keys = [tuple(k * (i == index) for i in range(ring.count)) for k in range(bound + 1)]
     return [ring.ring.from_dict(dict(zip(keys, line.coeffs()))) / scale**width for line in lines]

@@ -64,3 +64,12 @@ def elimination_ideal(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Po
         for g in found.gens()
         if g
     ]
+
+
+def remainder(poly: Poly, generators: Sequence[Poly]) -> Poly:
+    """Return the normal form modulo an ideal, in the graded reverse lexicographic order."""
+    ring = context_of(poly)
+    sage_ring = PolynomialRing(ring.field, ring.count, "x")
+    value, *others = (sage_ring(dict(terms(p))) for p in (poly, *generators))
+    found = sage_ring.ideal(others).reduce(value)
+    return ring.from_terms({tuple(e): c for e, c in found.monomial_coefficients().items()})

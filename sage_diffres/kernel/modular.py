@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
-from sage.all import QQ
+from sage.all import QQ, ZZ
 
 from flint import fmpq, fmpz_mat, nmod_mat, nmod_poly
 
@@ -104,6 +104,21 @@ def chinese_remainder(
 def symmetric(value: int, modulus: int) -> int:
     """Return the residue of least absolute value."""
     return value - modulus if 2 * value > modulus else value
+
+
+def integer_multiple(residues: Sequence[int], modulus: int) -> list[int] | None:
+    """Return an integer vector proportional to the residues, if the modulus is large enough."""
+    scale, margin = 1, modulus >> 20
+    for residue in reversed(residues):
+        if abs(symmetric(residue * scale % modulus, modulus)) > margin:
+            try:
+                ratio = ZZ(residue * scale).rational_reconstruction(ZZ(modulus))
+            except ArithmeticError:
+                return None
+            scale *= int(ratio.denominator())
+            if scale > margin or abs(ratio.numerator()) * ratio.denominator() > margin:
+                return None
+    return [symmetric(residue * scale % modulus, modulus) for residue in residues]
 
 
 def taylor_series(derivatives: Sequence[int], prime: int) -> Any:

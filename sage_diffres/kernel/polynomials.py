@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
-from sage.all import QQ, PolynomialRing
+from sage.all import QQ, PolynomialRing, Rational
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_poly
@@ -34,7 +34,7 @@ _BULK = 30  # terms, from which whole arrays are faster than single terms
 def to_sage(scalar: Any) -> Scalar:
     """Return a coefficient of a ``Poly`` as a Sage number."""
     if isinstance(scalar, fmpq):
-        return QQ(int(scalar.p)) if scalar.q == 1 else QQ((int(scalar.p), int(scalar.q)))
+        return Rational(int(scalar.p)) if scalar.q == 1 else QQ((int(scalar.p), int(scalar.q)))
     return scalar
 
 

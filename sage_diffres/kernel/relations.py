@@ -14,8 +14,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
-from sage.all import ZZ
-
 import numpy as np
 
 from sage_diffres.kernel import clouds, modular
@@ -177,21 +175,6 @@ def support(program: Program, space: Space, slices: Sequence[int], rng: Draws) -
     raise ArithmeticError("no random solutions were found; the equations' degrees may be too high")
 
 
-def _lifted(residues: Sequence[int], modulus: int) -> list[int] | None:
-    """Return an integer vector proportional to the residues, if the modulus is large enough."""
-    scale, margin = 1, modulus >> 20
-    for residue in reversed(residues):
-        if abs(modular.symmetric(residue * scale % modulus, modulus)) > margin:
-            try:
-                ratio = ZZ(residue * scale).rational_reconstruction(ZZ(modulus))
-            except ArithmeticError:
-                return None
-            scale *= int(ratio.denominator())
-            if scale > margin or abs(ratio.numerator()) * ratio.denominator() > margin:
-                return None
-    return [modular.symmetric(residue * scale % modulus, modulus) for residue in residues]
-
-
 def lifts(task: Task, rng: Draws, executor: Any = None) -> Iterator[Image]:
     """Yield candidates for the relation over the integers, from more and more primes."""
     jobs = ((task, rng.prime(clouds.PRIME_BITS)) for _ in itertools.count())
@@ -215,5 +198,5 @@ def lifts(task: Task, rng: Draws, executor: Any = None) -> Iterator[Image]:
             work.progress(
                 f"interpolation: {len(keys):,} terms known modulo {modulus.bit_length():,} bits"
             )
-            if (found := _lifted(residues, modulus)) is not None:
+            if (found := modular.integer_multiple(residues, modulus)) is not None:
                 yield dict(zip(keys, found))

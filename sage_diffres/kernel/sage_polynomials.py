@@ -97,6 +97,9 @@ class SagePolynomial:
     def derivative(self, index: int) -> SagePolynomial:
         return SagePolynomial(self.inner.derivative(self.inner.parent().gen(index)))
 
+    def integral(self, index: int) -> SagePolynomial:
+        return SagePolynomial(self.inner.integral(self.inner.parent().gen(index)))
+
     def subs(self, values: dict[int, Any]) -> SagePolynomial:
         ring = self.inner.parent()
         images = {ring.gen(index): ring(value) for index, value in values.items()}

@@ -13,8 +13,8 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.structure.element import Element, RingElement, get_coercion_model, parent
 from sage.structure.richcmp import op_EQ, op_NE
 
-from sage_diffres.algorithms.operators import sylvester
-from sage_diffres.formats import printing, substitution
+from sage_diffres.algorithms.operators import sylvester, symmetric
+from sage_diffres.formats import printing, storage, substitution
 from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
@@ -28,6 +28,7 @@ from sage_diffres.rings.element import (
     wrapped,
 )
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
+from sage_diffres.rings.methods import commuting
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
 
@@ -83,6 +84,12 @@ class DifferentialOperator(RingElement):
     def _div_(self, other: Any) -> Any:
         return self * ~other
 
+    def _floordiv_(self, other: DifferentialOperator) -> DifferentialOperator:
+        return self.right_quo_rem(other)[0]
+
+    def _mod_(self, other: DifferentialOperator) -> DifferentialOperator:
+        return self.right_quo_rem(other)[1]
+
     def __bool__(self) -> bool:
         return bool(self._operator)
 
@@ -92,10 +99,11 @@ class DifferentialOperator(RingElement):
         return (self._operator == other._operator) == (op == op_EQ)
 
     def __hash__(self) -> int:
-        return hash(self._operator if self.order() > 0 else self[0])
+        return hash(self._operator if self.order() > 0 or self.parent()._normal else self[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.parent(), (self.list(),)
+        described = self.parent()._coefficients
+        return self.parent(), ([storage.dump(value, described) for value in self._operator],)
 
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
         return wrapped, (self.parent(), self._operator)
@@ -285,7 +293,8 @@ class DifferentialOperator(RingElement):
         r"""
         Return ``q`` and ``r`` with ``self == q*other + r`` and ``r`` of lower order than ``other``.
 
-        Where the base ring is too small for them, they are over its fraction field.
+        Where the base ring is too small for them, they are over its fraction field. ``//`` and ``%``
+        give one each.
 
         EXAMPLES::
 
@@ -318,6 +327,9 @@ class DifferentialOperator(RingElement):
     def _normalized(self, *results: Operator) -> tuple[DifferentialOperator, ...]:
         """Scale all on the left: the first to monic if the ring allows, else all to primitive."""
         described = self.parent()._coefficients
+        if described.relations and (first := self.parent()._reduced(results[0])):
+            scaled = (operators.scale(ONE / first[-1], result) for result in (first, *results[1:]))
+            return self.parent()._wrap_widening(*scaled)  # with relations, nothing is primitive
         if results[0]:
             lead = results[0][-1]
             if any(described.obstacle(value / lead) for result in results for value in result):
@@ -339,8 +351,8 @@ class DifferentialOperator(RingElement):
         r"""
         Return the greatest common right divisor.
 
-        It is monic over a field. Over another ring it is the primitive multiple of the divisor
-        over the fraction field.
+        It is monic over a field, and over a quotient ring. Over another ring it is the primitive
+        multiple of the divisor over the fraction field.
 
         EXAMPLES::
 
@@ -349,7 +361,9 @@ class DifferentialOperator(RingElement):
             sage: (D^2).right_gcd(W("(D + t)*(t*D - 1)"))
             t*D - 1
         """
-        found = sylvester.right_gcd(self._operator, other._operator, self._derivation)
+        found = sylvester.right_gcd(
+            self._operator, other._operator, self._derivation, self.parent()._normal
+        )
         return self._normalized(found)[0]
 
     @coerced
@@ -369,7 +383,9 @@ class DifferentialOperator(RingElement):
             sage: (D^2).right_xgcd(W("D - t"))
             (t^2 + 1, 1, -D - t)
         """
-        found = sylvester.right_xgcd(self._operator, other._operator, self._derivation)
+        found = sylvester.right_xgcd(
+            self._operator, other._operator, self._derivation, self.parent()._normal
+        )
         return self._normalized(*found)
 
     @coerced
@@ -387,7 +403,9 @@ class DifferentialOperator(RingElement):
             sage: D.left_lcm(W("D - t"))
             t*D^2 + (-t^2 - 1)*D
         """
-        found = sylvester.left_lcm(self._operator, other._operator, self._derivation)
+        found = sylvester.left_lcm(
+            self._operator, other._operator, self._derivation, self.parent()._normal
+        )
         return self._normalized(found)[0]
 
     @coerced
@@ -440,6 +458,44 @@ class DifferentialOperator(RingElement):
             0
         """
         return self._mirrored(self.adjoint().left_lcm(other.adjoint()))[0]
+
+    def _annihilator(self, *powers: tuple[Operator, int]) -> DifferentialOperator:
+        found = symmetric.annihilator(powers, self._derivation, self.parent()._normal)
+        return self._normalized(found)[0]
+
+    @coerced
+    @long_running
+    def symmetric_product(
+        self, other: DifferentialOperator, *, timeout: float | None = None
+    ) -> DifferentialOperator:
+        r"""
+        Return the least operator that annihilates each product of a solution of this and of ``other``.
+
+        It is scaled like :meth:`right_gcd`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: W.<D> = DifferentialOperatorRing(QQ)
+            sage: (D^2 + 1).symmetric_product(D - 1)
+            D^2 - 2*D + 2
+        """
+        return self._annihilator((self._operator, 1), (other._operator, 1))
+
+    @long_running
+    def symmetric_power(
+        self, exponent: int, *, timeout: float | None = None
+    ) -> DifferentialOperator:
+        r"""
+        Return the least operator that annihilates each product of so many solutions.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialOperatorRing
+            sage: DifferentialOperatorRing(QQ["t"], "D", {"t": 1})("D^2 - t").symmetric_power(2)
+            D^3 - 4*t*D - 2
+        """
+        return self._annihilator((self._operator, natural(exponent, "the exponent")))
 
     def _check_nonzero(self, other: Any) -> None:
         if not self or not other:
@@ -544,3 +600,9 @@ class DifferentialOperator(RingElement):
             )
             for k in range(min(self.order(), other.order()))
         ]
+
+    almost_commuting = commuting.almost_commuting
+    gelfand_dickey_flows = commuting.gelfand_dickey_flows
+    centralizer = commuting.centralizer
+    spectral_curve = commuting.spectral_curve
+    spectral_factor = commuting.spectral_factor

@@ -119,7 +119,9 @@ class DifferentialElement(CommutativeRingElement):
 
     def __hash__(self) -> int:
         ring = self.parent()
-        if self._value.jets(ring._tower.indeterminates):
+        if self._value.jets(ring._tower.indeterminates) or (
+            ring._tower.relations and self._value.symbols()
+        ):
             return hash(self._value)
         return hash(tower.decode(ring._parameter_ring(self._value), self._value))
 

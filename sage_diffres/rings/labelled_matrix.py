@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sage.all import ZZ, MatrixSpace
+from sage.all import ZZ, MatrixSpace, matrix
 
 from sage.matrix.matrix_generic_dense import Matrix_generic_dense
 from sage.rings.integer import Integer
 from sage.structure.element import RingElement
 from sage.structure.parent import Parent
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
@@ -104,7 +105,7 @@ class LabelledMatrix(Matrix_generic_dense):
             sage: S.resultant_matrix("sparse").determinant()
             x - y'
         """
-        if algorithm or not self.is_square():
+        if algorithm or not self.is_square() or tower.is_modular(self.base_ring()):
             return Matrix_generic_dense.determinant(self, algorithm)
         return tower.decode(
             self.base_ring(), work.run(lambda: matrices.determinant(self._values()))
@@ -122,6 +123,9 @@ class LabelledMatrix(Matrix_generic_dense):
             sage: S.principal_matrix("sparse").rank()
             2
         """
+        if tower.is_modular(self.base_ring()):
+            return ZZ(matrix(self.base_ring(), self.nrows(), self.ncols(), self.list()).rank())
+        quotients.check_no_relations(tower.tower_of(self.base_ring()), "the rank")
         return ZZ(matrices.rank(self._values()))
 
 

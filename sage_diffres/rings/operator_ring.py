@@ -12,7 +12,8 @@ from sage.rings.polynomial.ore_polynomial_element import OrePolynomial
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
-from sage_diffres.formats import printing, reading
+from sage_diffres.algorithms import quotients
+from sage_diffres.formats import printing, reading, storage
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import operators, tower
@@ -26,7 +27,9 @@ from sage_diffres.rings.parent import (
     Images,
     derivation_images,
     derivation_text,
+    derived_tower,
     split_names,
+    stored_derivation,
 )
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime import work
@@ -72,7 +75,8 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         if len(names) != 1:
             raise ValueError("an operator ring has exactly one name, that of the derivation")
         self._images = images
-        self._coefficients = tower.with_derivation(base, images)
+        self._coefficients = derived_tower(base, images)
+        self._normal = quotients.quotient(self._coefficients)
         self._printed = self._coefficients.with_indeterminates(names)
         Parent.__init__(
             self, base=base, names=names, normalize=False, category=Domains().Infinite()
@@ -82,7 +86,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         return Public("DifferentialOperatorRing"), (
             self.base_ring(),
             self.variable_name(),
-            dict(self._images),
+            stored_derivation(self._images, self._coefficients),
         )
 
     def _repr_(self) -> str:
@@ -95,10 +99,21 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         return f"{latex(self.base_ring())}[{printing.latex_name(self.variable_name())}]"
 
     def _wrap(self, coefficients: Operator) -> DifferentialOperator:
-        return self.element_class(self, coefficients)
+        return self.element_class(self, self._reduced(coefficients))
+
+    def _reduced(self, coefficients: Operator) -> Operator:
+        return (
+            operators.operator(map(self._normal.in_ring, coefficients))
+            if self._normal
+            else coefficients
+        )
+
+    def _with_base(self, base: Parent, derivation: DerivationLike) -> DifferentialOperatorRing:
+        return DifferentialOperatorRing(base, self.variable_name(), derivation)
 
     def _wrap_widening(self, *results: Operator) -> tuple[DifferentialOperator, ...]:
         """Wrap here if all coefficients lie in the base ring, and else over its fractions."""
+        results = tuple(map(self._reduced, results))
         outside = any(self._coefficients.obstacle(value) for a in results for value in a)
         ring = self.change_ring(self.base_ring().fraction_field()) if outside else self
         return tuple(ring._wrap(result) for result in results)
@@ -106,6 +121,8 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     def _coefficient(self, given: Any) -> Any:
         if (text := as_text(given, self._coefficients)) is not None:
             return reading.read_value(text, self._coefficients)
+        if isinstance(given, dict) and "format" in given:
+            return storage.load(given, self._coefficients)
         return tower.encode(self.base_ring(), self.base_ring()(given))
 
     def _element_constructor_(self, given: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from sage.all import QQ
@@ -19,6 +19,7 @@ from sage.structure.element import Element, RingElement, get_coercion_model, par
 from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.formats import printing, reading, storage
 from sage_diffres.formats.tokens import is_name
 from sage_diffres.formats.trees import as_text
@@ -53,12 +54,23 @@ def as_list(given: Any) -> list[Any]:
     return [given] if single else list(given)
 
 
+def _is_plain_step(ring: Any) -> bool:
+    """Tell whether a ring of the tower leaves the derivation to the rings above it."""
+    return (
+        tower.is_polynomial_ring(ring)
+        or tower.is_quotient(ring)
+        or isinstance(ring, FractionField_generic)
+    )
+
+
 def derivation_images(base: Any, derivation: Any) -> Images:
     """Return the nonzero derivatives of the parameters that ``base`` does not yet derive."""
     described = tower.tower_of(base)
     settled = base
-    while tower.is_polynomial_ring(settled) or isinstance(settled, FractionField_generic):
-        settled = settled.base_ring() if tower.is_polynomial_ring(settled) else settled.ring()
+    while _is_plain_step(settled):
+        settled = (
+            settled.ring() if isinstance(settled, FractionField_generic) else settled.base_ring()
+        )
     fixed = tower.tower_of(settled).names
     if isinstance(derivation, RingDerivation):
         if derivation.parent().twisting_morphism() is not None:
@@ -84,6 +96,22 @@ def derivation_images(base: Any, derivation: Any) -> Images:
         elif tower.encode(base, image) != described.derivation.parameters[name]:
             raise ValueError(f"the derivative of {name} is already set by {settled}")
     return tuple((name, images[name]) for name in described.parameters if images.get(name))
+
+
+def derived_tower(base: Any, images: Images) -> Tower:
+    """Describe a base ring with its derivation, which must keep the ring's relations."""
+    described = tower.with_derivation(base, images)
+    if quotient := quotients.quotient(described):
+        quotient.check_is_kept()
+    return described
+
+
+def stored_derivation(images: Images, described: Tower) -> dict[str, Any]:
+    """Return the derivation for a pickle; Sage cannot unpickle the fractions of a quotient ring."""
+    if not described.relations:
+        return dict(images)
+    rates = described.derivation.parameters
+    return {name: printing.Printer(described, ())(rates[name]) for name, _ in images}
 
 
 def derivation_text(described: Tower) -> str:
@@ -129,10 +157,11 @@ class DifferentialParent(UniqueRepresentation, Parent):
     _names_own: tuple[str, ...]
 
     def _wrap(self, value: JetFraction) -> Any:
-        return self.element_class(self, value)
+        return self.element_class(self, quotients.normal(value, self._tower))
 
     def _wrap_widening(self, value: JetFraction) -> DifferentialElement:
         """Wrap here if the value lies here, and else in the fraction field."""
+        value = quotients.normal(value, self._tower)
         return (self.fraction_field() if self._tower.obstacle(value) else self)._wrap(value)
 
     def _ordinary_base(self) -> Any:
@@ -227,7 +256,8 @@ class DifferentialParent(UniqueRepresentation, Parent):
             for equation in reader.equations():
                 kind = equations if equation.relation == "=" else inequations
                 kind.append(reader.difference(equation))
-        return equations, inequations
+        normal = partial(quotients.normal, tower=self._tower)
+        return list(map(normal, equations)), list(map(normal, inequations))
 
     def _symbol(self, given: Any) -> Symbol:
         value = self._member(given)

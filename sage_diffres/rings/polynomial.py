@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from sage.all import ZZ, Factorization, PolynomialRing
+from sage.all import QQ, ZZ, Factorization, PolynomialRing
 
 from sage.rings.integer import Integer
 from sage.rings.polynomial.multi_polynomial import MPolynomial
-from sage.structure.element import RingElement
+from sage.structure.element import RingElement, get_coercion_model
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.elimination.linear import is_linear
+from sage_diffres.algorithms.operators import integration
 from sage_diffres.jets import factors, operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial, number, product
 from sage_diffres.rings.arguments import ElementLike
@@ -212,7 +214,7 @@ class DifferentialPolynomial(DifferentialElement):
             sage: R(2).is_unit(), x.is_unit()
             (True, False)
         """
-        return bool(self.divides(self.parent().one()))
+        return bool(not self._jets() and self.constant_coefficient().is_unit())
 
     @coerced
     @long_running
@@ -229,7 +231,11 @@ class DifferentialPolynomial(DifferentialElement):
         """
         if not self:
             return not other
-        return self.parent()._tower.obstacle(other._value / self._value) is None
+        described = self.parent()._tower
+        if not described.obstacle(quotients.normal(other._value / self._value, described)):
+            return True
+        quotients.check_no_relations(described, "a test of divisibility")
+        return False
 
     def _without_units(self, value: JetFraction) -> JetFraction:
         described = self.parent()._tower
@@ -250,6 +256,7 @@ class DifferentialPolynomial(DifferentialElement):
             sage: (x^2)[1].gcd(4*x^2 + 4*x)
             2*x
         """
+        quotients.check_no_relations(self.parent()._tower, "a gcd")
         values = [self._value, other._value]
         scale = factors.rational_content(values) if self.parent()._tower.integral else ONE
         return self._new(self._without_units(factors.gcd(values)) * scale)
@@ -269,6 +276,7 @@ class DifferentialPolynomial(DifferentialElement):
         if not self:
             raise ArithmeticError("factorization of 0 is not defined")
         described = self.parent()._tower
+        quotients.check_no_relations(described, "factorisation")
         found = [
             (factors.normalized(value, described.names), power)
             for value, power in factors.factors(self._value, described.field)
@@ -295,6 +303,32 @@ class DifferentialPolynomial(DifferentialElement):
             (True, False)
         """
         return bool(self) and [power for _, power in self.factor()] == [1]
+
+    @long_running
+    def integrate(
+        self, *, timeout: float | None = None
+    ) -> tuple[DifferentialElement, DifferentialElement]:
+        r"""
+        Integrate by parts: return ``F`` and a remainder with ``self == F.derivative() + remainder``.
+
+        The remainder is 0 exactly if this is a derivative, provided that each parameter is constant
+        or the independent variable.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferentialPolynomialRing
+            sage: R.<u> = DifferentialPolynomialRing(QQ["t"], derivation={"t": 1})
+            sage: R("u*u''' + 2*t").integrate()
+            (u*u'' - 1/2*u'^2 + t^2, 0)
+            sage: R("u*u''").integrate()
+            (u*u', -u'^2)
+        """
+        ring = self.parent()
+        names = [name for name in ring._tower.indeterminates if name not in ring._tower.invertible]
+        found = integration.integrate(self._value, names, ring._tower.derivation)
+        if ring._tower.integral:
+            ring = ring.change_ring(get_coercion_model().common_parent(ring.base_ring(), QQ))
+        return ring._wrap_widening(found[0]), ring._wrap_widening(found[1])
 
     def operator(self, name: str = "D") -> DifferentialOperator:
         r"""

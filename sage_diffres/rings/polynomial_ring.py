@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 from sage.all import ZZ, Infinity, latex
 
 from sage.categories.algebras import Algebras
+from sage.categories.integral_domains import IntegralDomains
 from sage.categories.unique_factorization_domains import UniqueFactorizationDomains
 from sage.misc.prandom import choice, randint
 from sage.rings.infinity import MinusInfinity
@@ -25,7 +26,9 @@ from sage_diffres.rings.parent import (
     Images,
     derivation_images,
     derivation_text,
+    derived_tower,
     split_names,
+    stored_derivation,
 )
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking
@@ -39,8 +42,9 @@ class DifferentialPolynomialRing(DifferentialParent):
 
     INPUT:
 
-    - ``base`` -- ``ZZ``, ``QQ``, a number field, or any tower of polynomial rings, fraction
-      fields and differential polynomial rings over one of those
+    - ``base`` -- ``ZZ``, ``QQ``, a number field, or any tower of polynomial rings, their
+      quotients by prime ideals that the derivation keeps, fraction fields and differential
+      polynomial rings over one of those
     - ``names`` -- the indeterminates
     - ``derivation`` -- the derivatives of the base ring's variables, as a dict or a Sage
       derivation; a variable that is left out is a constant
@@ -95,16 +99,17 @@ class DifferentialPolynomialRing(DifferentialParent):
         if not names:
             raise ValueError("a differential polynomial ring needs an indeterminate")
         self._images = images
-        self._tower = tower.with_derivation(base, images).with_indeterminates(names)
+        self._tower = derived_tower(base, images).with_indeterminates(names)
         self._names_own = names
-        category = UniqueFactorizationDomains().Infinite() & Algebras(base.category()).Commutative()
+        domains = IntegralDomains() if self._tower.relations else UniqueFactorizationDomains()
+        category = domains.Infinite() & Algebras(base.category()).Commutative()
         Parent.__init__(self, base=base, names=names, normalize=False, category=category)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("DifferentialPolynomialRing"), (
             self.base_ring(),
             self._names_own,
-            dict(self._images),
+            stored_derivation(self._images, self._tower),
         )
 
     def _repr_(self) -> str:

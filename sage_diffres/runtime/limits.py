@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 MAX_MATRIX = 2_000
+_MOST_POSSIBLE_TERMS = 10**9
 
 
 class TooLargeError(ValueError):
@@ -27,6 +31,17 @@ def expansion_limit(symbols: int, max_size: int | None) -> int:
     if max_size is not None:
         return max_size
     return MAX_MATRIX if symbols <= 2 else 200 if symbols < 20 else 40
+
+
+def is_affordable(sizes: Sequence[int], degrees: Sequence[int]) -> bool:
+    """Tell whether a resultant has few enough possible terms to be expanded, whatever its matrix.
+
+    It has the given degree in each polynomial's coefficients, which have so many terms with a symbol.
+    """
+    return (
+        math.prod(math.comb(size + degree - 1, degree) for size, degree in zip(sizes, degrees))
+        <= _MOST_POSSIBLE_TERMS
+    )
 
 
 def check_matrix(size: int, limit: int | None, qualifier: str = "") -> None:

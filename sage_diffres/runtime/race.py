@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing.connection
 import os
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -25,6 +26,7 @@ class Contestant(Generic[T]):
 
     compute: Callable[[], T]
     is_outsider: bool = False
+    delay: float = 0  # seconds before it starts
 
 
 def _start(contestant: Contestant[T], worker: Worker) -> None:
@@ -35,6 +37,7 @@ def _start(contestant: Contestant[T], worker: Worker) -> None:
                 os.nice(_OUTSIDER_NICENESS)
                 machine.limit_memory(_OUTSIDER_MEMORY)
                 machine.limit_cores(1)
+            time.sleep(contestant.delay)
             machine.use_all_cores()
             worker.finish(contestant.compute(), None)
     except BaseException as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sage.all import ZZ, latex
@@ -12,11 +13,12 @@ from sage.rings.integer import Integer
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.structure.sage_object import SageObject
 
-from sage_diffres.algorithms import routing
+from sage_diffres.algorithms import quotients, routing
 from sage_diffres.algorithms.elimination import reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.jets.fraction import Symbol, variable
+from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.rings.arguments import ElementLike, Equations
 from sage_diffres.rings.element import DifferentialElement, natural, notebook_latex
 from sage_diffres.rings.fraction_field import DifferentialFraction
@@ -97,7 +99,17 @@ class CharacteristicSet(SageObject):
             )
         self._ring, self._ranking = ring, as_ranking(ring, ranking)
         self._chain = Chain(ring._tower, self._ranking._order, list(map(ring._cleared, values)))
-        work.run(self._chain.check)
+        work.run(self._whole.check)
+
+    @cached_property
+    def _whole(self) -> Chain:
+        """The chain together with the relations of the base ring."""
+        chain = self._chain
+        if not (quotient := quotients.quotient(chain.tower)):
+            return chain
+        led = [name for name in quotient.order.names if name in quotient.rules.orders]
+        order = BlockOrder([*chain.order.blocks, led])
+        return Chain(chain.tower, order, [*quotient.rules.equations.values(), *chain.values])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("CharacteristicSet"), (self._ring, self.polynomials(), self._ranking)
@@ -137,7 +149,7 @@ class CharacteristicSet(SageObject):
 
     @long_running
     def __contains__(self, polynomial: ElementLike) -> bool:
-        return self._chain.contains(self._ring._member(polynomial))
+        return self._whole.contains(self._ring._member(polynomial))
 
     def _wrapped(self, values: Any) -> list[DifferentialPolynomial]:
         return [self._ring._wrap(value) for value in values]
@@ -243,9 +255,9 @@ class CharacteristicSet(SageObject):
         """
         if kind not in reduction.KINDS:
             raise ValueError(f"the kind must be one of {', '.join(reduction.KINDS)}, not {kind!r}")
-        chain, wrap = self._chain, self._ring._wrap_widening
+        chain, wrap = self._whole, self._ring._wrap_widening
         value = self._ring._member(polynomial)
-        if value.denominator().jets(chain.order.names):
+        if value.denominator().jets(self._chain.order.names):
             raise TypeError("a fraction has no remainder; use normal_form")
         found = reduction.remainder(value, chain.rules, kind, certificate)
         if not certificate:
@@ -267,7 +279,7 @@ class CharacteristicSet(SageObject):
             sage: C.normal_form("y''"), C.normal_form("1/y'")
             (2, y'/(4*y))
         """
-        value = reduction.normal_form(self._ring._member(fraction), self._chain.rules)
+        value = reduction.normal_form(self._ring._member(fraction), self._whole.rules)
         return self._ring.fraction_field()._wrap(value)
 
     @long_running
@@ -282,7 +294,7 @@ class CharacteristicSet(SageObject):
             sage: [R.characteristic_set([y^2 - 2, x^2 - n]).is_prime() for n in (3, 8)]
             [True, False]
         """
-        return self._chain.is_prime
+        return self._whole.is_prime
 
     def dimension(self) -> Integer:
         r"""
@@ -322,6 +334,10 @@ class CharacteristicSet(SageObject):
             sage: DifferentialPolynomialRing(QQ, "x, y").characteristic_set("x = y'", "elimination").ideal_order()
             1
         """
+        if self._chain.parametric:
+            quotients.check_no_relations(
+                self._ring._tower, "the order of an ideal of positive dimension"
+            )
         return ZZ(self._chain.ideal_order)
 
     @long_running
@@ -378,7 +394,7 @@ class CharacteristicSet(SageObject):
         chain, new = self._chain, as_ranking(self._ring, ranking)._order
         if not set(chain.order.names) <= set(new.names):
             raise ValueError("the new ranking must rank every indeterminate that the old one does")
-        chain.check_prime("a change of ranking")
+        self._whole.check_prime("a change of ranking")
         return wrap_chain(self._ring, routing.change_ranking(chain, new))
 
     chow_form = chow.chow_form

@@ -79,7 +79,7 @@ def generic_system(
     INPUT:
 
     - ``orders``, ``degrees`` -- for each equation, up to where it has all monomials
-    - ``supports`` -- instead, for each equation its monomials, as text
+    - ``supports`` -- instead, for each equation its monomials, as text; they may have denominators
     - ``unknowns`` -- their names (default: one fewer than equations, ``y`` or ``y1``, ``y2``, ...)
     - ``constant`` -- whether the coefficients are constants
 
@@ -103,12 +103,12 @@ def generic_system(
         )
     default = ["y"] if count == 2 else [f"y{j}" for j in range(1, count)]
     plain = DifferentialPolynomialRing(QQ, default if unknowns is None else unknowns)
-    rows = [[plain(term)._value for term in support] for support in supports]
+    rows = [list(map(plain._member, support)) for support in supports]
     for order, degree in zip(orders, degrees):
         top = natural(order, "an order")
         jets = [Symbol(name, k) for k in range(top, -1, -1) for name in plain.variable_names()]
         rows.append([monomial(jets, e) for e in _exponents(len(jets), natural(degree, "a degree"))])
-    if any(len(term) != 1 for row in rows for term in row):
+    if any(len(term) != 1 or len(term.den) != 1 for row in rows for term in row):
         raise ValueError("a support consists of monomials")
     names = [
         [f"{letter}{k}" for k in range(len(row))] for letter, row in zip(ascii_lowercase, rows)
@@ -121,4 +121,4 @@ def generic_system(
     equations = [
         dot([variable(Symbol(name, 0)) for name in line], row) for line, row in zip(names, rows)
     ]
-    return ring.system(map(ring._wrap, equations), ring.gens())
+    return ring.system(map(ring._wrap_widening, equations), ring.gens())

@@ -22,7 +22,7 @@ from sage_diffres.rings.arguments import Names
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
-from sage_diffres.systems.ordinary import OrdinaryPolynomials, read_supports
+from sage_diffres.systems.ordinary_input import OrdinaryPolynomials, read_supports
 
 if TYPE_CHECKING:
     from sage.geometry.polyhedron.base import Polyhedron_base
@@ -328,10 +328,7 @@ class MixedSubdivision(SageObject):
             [1, 2]
         """
         self._check_count(1)
-        return [
-            ZZ(sum(cell.determinant for cell in self._data.cells if cell.vertex_summands == [i]))
-            for i in range(len(self._supports))
-        ]
+        return list(map(ZZ, self._data.mixed_volumes()))
 
     @long_running
     def matrix(self, *, timeout: float | None = None) -> LabelledMatrix:

@@ -10,6 +10,7 @@ from sage.all import latex
 
 from sage.structure.sage_object import SageObject
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.elimination.linear import Combination
 from sage_diffres.algorithms.resultants.linear_elimination import relation_basis
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
@@ -28,7 +29,7 @@ from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime import work
 from sage_diffres.runtime.memo import Memo
 from sage_diffres.runtime.work import in_session
-from sage_diffres.systems.methods import elimination, linear, resultants
+from sage_diffres.systems.methods import elimination, linear, resultants, sparse
 from sage_diffres.systems.methods import perturbation as perturbations
 
 if TYPE_CHECKING:
@@ -128,6 +129,7 @@ class DifferentialSystem(SageObject):
 
     @property
     def _forms(self) -> LinearForms:
+        quotients.check_no_relations(self._ring._tower, "the theory of linear systems")
         if self._linear is None:
             raise ValueError(
                 f"the system is nonlinear in {', '.join(self._problem.unknowns)}, and "
@@ -283,3 +285,9 @@ class DifferentialSystem(SageObject):
     id_primitive_part = perturbations.id_primitive_part
     co_order = perturbations.co_order
     implicitize = perturbations.implicitize
+
+    support_matrix = sparse.support_matrix
+    is_laurent_essential = sparse.is_laurent_essential
+    essential_subsystem = sparse.essential_subsystem
+    jacobi_bounds = sparse.jacobi_bounds
+    sparse_resultant = sparse.sparse_resultant

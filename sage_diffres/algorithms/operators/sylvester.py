@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sage_diffres.algorithms.operators import modular_gcd
 from sage_diffres.jets import factors, matrices, operators
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, align
-from sage_diffres.jets.operators import Operator
+from sage_diffres.jets.operators import Normal, Operator
 from sage_diffres.kernel import modular
 
 
@@ -52,12 +53,25 @@ def _gcd_order_bound(a: Operator, b: Operator, derivation: Derivation) -> int:
     return len(lines) - len(modular.independent_rows(image, prime))
 
 
+def _first_subresultant(
+    a: Operator, b: Operator, derivation: Derivation, normal: Normal
+) -> tuple[Operator, Operator, Operator]:
+    """Return the gcd over a field with relations, where no random point tells its order."""
+    for index in range(min(len(a), len(b)) - 1):
+        found, left, right = subresultant(a, b, derivation, index)
+        if divisor := operators.operator(map(normal, found)):
+            return divisor, left, right
+    return (a, (ONE,), ()) if len(a) <= len(b) else (b, (), (ONE,))
+
+
 def right_xgcd(
-    a: Operator, b: Operator, derivation: Derivation
+    a: Operator, b: Operator, derivation: Derivation, normal: Normal | None = None
 ) -> tuple[Operator, Operator, Operator]:
     """Return a greatest common right divisor ``g = c*a + d*b``, in no set scaling: g, c and d."""
     if not a or not b:
         return (a, (ONE,), ()) if a else (b, (), (ONE,))
+    if normal:
+        return _first_subresultant(a, b, derivation, normal)
     (left, left_scale), (right, right_scale) = _integral(a), _integral(b)
     found: tuple[Operator, Operator, Operator]
     # The first subresultant that divides both is the gcd; the bound only skips ahead.
@@ -78,19 +92,26 @@ def right_xgcd(
     )
 
 
-def right_gcd(a: Operator, b: Operator, derivation: Derivation) -> Operator:
+def right_gcd(
+    a: Operator, b: Operator, derivation: Derivation, normal: Normal | None = None
+) -> Operator:
     """Return a greatest common right divisor, in no set scaling."""
-    if a and b and _gcd_order_bound(a, b, derivation) == 0:
-        return (ONE,)
-    return right_xgcd(a, b, derivation)[0]
+    if a and b and not normal:
+        if found := modular_gcd.right_gcd(_integral(a)[0], _integral(b)[0], derivation):
+            return found
+        if _gcd_order_bound(a, b, derivation) == 0:
+            return (ONE,)
+    return right_xgcd(a, b, derivation, normal)[0]
 
 
-def left_lcm(a: Operator, b: Operator, derivation: Derivation) -> Operator:
+def left_lcm(
+    a: Operator, b: Operator, derivation: Derivation, normal: Normal | None = None
+) -> Operator:
     """Return a least common left multiple, in no set scaling."""
     if not a or not b:
         return ()
     a, b = _integral(a)[0], _integral(b)[0]
-    index = len(right_gcd(a, b, derivation)) - 2
+    index = len(right_gcd(a, b, derivation, normal)) - 2
     lines = rows(a, b, derivation, index)
     weights = matrices.cofactors([line[: len(lines) - 1] for line in lines])
     left, _ = _split(factors.primitive_vector(weights), len(b) - 1 - index)

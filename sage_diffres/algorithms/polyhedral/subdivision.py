@@ -35,6 +35,13 @@ class Subdivision:
         contents = ((p, cell, cell.vertex_summands[-1]) for p, cell in self.points.items())
         return [(i, subtract(p, cell.faces[i][0])) for p, cell, i in contents]
 
+    def mixed_volumes(self) -> list[int]:
+        """Return the mixed volume of the polytopes without each of them."""
+        return [
+            sum(c.determinant for c in self.cells if c.vertex_summands == [i])
+            for i in range(len(self.lifting))
+        ]
+
     def koszul_bases(self) -> list[list[tuple[tuple[int, ...], Point]]]:
         """For each set of polynomials, list the lattice points of the others' shifted sum.
 

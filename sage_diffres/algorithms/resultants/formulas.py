@@ -96,7 +96,7 @@ class Macaulay:
             any(sum(p) == p[j] for form in self._forms for p in form) for j in range(len(self.keys))
         ):
             return ZERO  # a coordinate point is a common root
-        limit = limits.expansion_limit(koszul.symbol_count(self._forms), self.max_size)
+        limit = macaulay.size_limit(self._forms, self.degrees, self.max_size)
         return macaulay.resultant(self._forms, self.degrees, limit)
 
 

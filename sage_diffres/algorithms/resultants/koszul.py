@@ -17,6 +17,7 @@ from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial
 from sage_diffres.jets.matrices import Table
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.expansion import permutation_sign
+from sage_diffres.runtime import limits
 
 Polynomial = Mapping[Point, JetFraction]
 Generator = tuple[tuple[int, ...], Point]  # a set of polynomials and a multiplier
@@ -33,6 +34,18 @@ def monomials(count: int, degree: int) -> list[Point]:
 def symbol_count(polynomials: Sequence[Polynomial]) -> int:
     """Count the symbols in the coefficients."""
     return len({s for poly in polynomials for value in poly.values() for s in value.symbols()})
+
+
+def size_limit(
+    polynomials: Sequence[Polynomial], degrees: Sequence[int], max_size: int | None
+) -> int:
+    """Return the most columns to expand, for a resultant of these degrees in the polynomials."""
+    sizes = [
+        len({m for value in poly.values() for m, _ in value.terms()}) or 1 for poly in polynomials
+    ]
+    if max_size is None and limits.is_affordable(sizes, degrees):
+        return limits.MAX_MATRIX
+    return limits.expansion_limit(symbol_count(polynomials), max_size)
 
 
 def differential(

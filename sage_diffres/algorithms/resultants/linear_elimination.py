@@ -67,7 +67,7 @@ def resultant(forms: LinearForms, problem: Problem) -> JetFraction:
     """
     if any(forms.free) or not forms.unknowns:
         return next((row.value for row in relation_basis(forms, problem) if row.value), ZERO)
-    if len(forms.unknowns) == 1 and len(forms.matrix) == 2 and min(forms.orders) > 0:
+    if forms.is_operator_pair:
         (a,), (b,) = forms.matrix
         return matrices.determinant(sylvester.rows(a, b, forms.derivation))
     return factors.normalized(relations.nonzero_solution_condition(forms), problem.tower.names)

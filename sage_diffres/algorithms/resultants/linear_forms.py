@@ -26,6 +26,16 @@ class LinearForms:
         """The order of each equation in the unknowns, -1 where none occurs."""
         return [max(map(len, row), default=0) - 1 for row in self.matrix]
 
+    @property
+    def is_operator_pair(self) -> bool:
+        """Tell whether these are two homogeneous equations of positive order in one unknown."""
+        return (
+            len(self.unknowns) == 1
+            and len(self.matrix) == 2
+            and min(self.orders) > 0
+            and not any(self.free)
+        )
+
     def coefficients(self) -> list[JetFraction]:
         return [value for row in self.matrix for entry in row for value in entry if value]
 

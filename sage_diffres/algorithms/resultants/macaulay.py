@@ -25,6 +25,12 @@ def size(degrees: Sequence[int]) -> int:
     return math.comb(sum(degrees), len(degrees) - 1)
 
 
+def size_limit(forms: Sequence[Polynomial], degrees: Sequence[int], max_size: int | None) -> int:
+    """Return the most columns to expand; the degree in one form is the product of the others'."""
+    others = [math.prod([*degrees[:i], *degrees[i + 1 :]]) for i in range(len(degrees))]
+    return koszul.size_limit(forms, others, max_size)
+
+
 def columns(degrees: Sequence[int]) -> list[Point]:
     """Return the monomials of the critical degree."""
     return monomials(len(degrees), sum(degrees) - len(degrees) + 1)

@@ -8,17 +8,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from sage_diffres.algorithms.elimination import sampling, solved
-from sage_diffres.algorithms.resultants import first_order, formulas, koszul, prolongation, sparse
+from sage_diffres.algorithms.resultants import (
+    conditions,
+    first_order,
+    formulas,
+    koszul,
+    prolongation,
+    sparse,
+)
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, align, product, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.tower import integral_parts
 from sage_diffres.kernel import groebner
 from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.runtime.race import Contestant, first_of
 
 _NUMERIC_SIZE = 300  # past this, a Gröbner basis settles a system of numbers faster
+_HEAD_START = 1  # seconds in which only the determinant runs
+_SECONDS_BEFORE_REFUSAL = 5
 
 
 def generic_first_order(problem: Problem) -> first_order.Pair | None:
@@ -39,16 +50,20 @@ def generic_first_order(problem: Problem) -> first_order.Pair | None:
 def _substituted(values: Sequence[JetFraction], unknowns: Sequence[str]) -> list[JetFraction]:
     """Solve, highest first, for the derivatives that some equation has times a number."""
     values = list(values)
+
+    def highest_then_shortest(choice: tuple[int, Symbol]) -> tuple[int, int]:
+        return -choice[1].order, len(values[choice[0]])
+
     while True:
         choices = [
-            (-symbol.order, len(value), i, symbol)
+            (i, symbol)
             for i, value in enumerate(values)
             for symbol in value.jets(unknowns)
             if value.partial(symbol).is_number()
         ]
         if not choices:
             return values
-        *_, i, symbol = min(choices)
+        i, symbol = min(choices, key=highest_then_shortest)
         rest, lead = values.pop(i).coefficients(symbol)
         values = [new for value in values if (new := value.substitute({symbol: -rest / lead}))]
 
@@ -113,8 +128,6 @@ def consequence(problem: Problem, max_size: int | None = None) -> JetFraction:
 
 
 def _inhomogeneous(problem: Problem, max_size: int | None) -> JetFraction:
-    if generic := generic_first_order(problem):
-        return generic.resultant(max_size)
     value = consequence(problem, max_size)
     if problem.tower.integral:
         value = integral_parts(value)[0]
@@ -132,8 +145,7 @@ def _has_corners(pair: first_order.Pair) -> bool:
     return all((d, 0, 0) in poly and (0, d, 0) in poly for poly, d in equations)
 
 
-def resultant(problem: Problem, max_size: int | None) -> JetFraction:
-    """Return a condition for a solution; for a nonzero one, if the system is homogeneous."""
+def _by_determinants(problem: Problem, max_size: int | None) -> JetFraction:
     if not formulas.is_homogeneous(problem):
         return _inhomogeneous(problem, max_size)
     orders = [value.order(problem.unknowns) for value in problem.equations]
@@ -142,7 +154,40 @@ def resultant(problem: Problem, max_size: int | None) -> JetFraction:
         if len(orders) == 1 and not orders[0]:
             return reduced.equations[0]
         return _inhomogeneous(reduced, max_size) if len(orders) > 1 else ZERO
+    if len(problem.equations) > len(problem.unknowns) + 1:
+        return ZERO  # Macaulay's formula takes no surplus equation
     return formulas.Macaulay(problem, "macaulay", max_size).value()
+
+
+def resultant(problem: Problem, max_size: int | None) -> JetFraction:
+    """Return a condition for a solution; for a nonzero one, if the system is homogeneous.
+
+    A determinant comes first. Elimination takes over where that is zero, slow or too large.
+    """
+    problem = replace(problem, inequations=())
+    if generic := generic_first_order(problem):
+        return generic.resultant(max_size)
+    complete = partial(conditions.condition, problem, formulas.is_homogeneous(problem))
+
+    def by_determinants() -> tuple[JetFraction | TooLargeError, bool]:
+        try:
+            return _by_determinants(problem, max_size), False
+        except TooLargeError as error:
+            return error, False
+
+    rival = Contestant[tuple[JetFraction | TooLargeError, bool]](
+        lambda: (complete(), True), delay=_HEAD_START
+    )
+    found, is_final = first_of([Contestant(by_determinants), rival])
+    if isinstance(found, TooLargeError):
+        attempts: list[Contestant[JetFraction | None]] = [
+            Contestant(complete),
+            Contestant(lambda: None, delay=_SECONDS_BEFORE_REFUSAL),
+        ]
+        if max_size is not None or (value := first_of(attempts)) is None:
+            raise found
+        return value
+    return found if found or is_final else complete()
 
 
 def value_at(

@@ -8,6 +8,7 @@ from sage.all import ZZ
 
 from sage.rings.integer import Integer
 
+from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.chow import direct, search
 from sage_diffres.algorithms.chow.hyperplanes import Hyperplanes
 from sage_diffres.formats.saving import reduce_record
@@ -46,6 +47,7 @@ def _hyperplanes(
     self: CharacteristicSet, name: str
 ) -> tuple[Hyperplanes, DifferentialPolynomialRing]:
     """Return the ideal with generic hyperplanes, and the ring of their coefficients."""
+    quotients.check_no_relations(self._ring._tower, "a Chow form")
     planes = Hyperplanes(self._chain, name)
     own, ranked = set(self._ring._names_own), set(self._chain.order.names)
     if not ranked <= own or any(v.jets(own - ranked) for v in self._chain.values):

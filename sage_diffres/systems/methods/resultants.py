@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from sage.rings.rational import Rational
 
+from sage_diffres.algorithms import quotients, routing
 from sage_diffres.algorithms.elimination import sampling, solved
 from sage_diffres.algorithms.resultants import (
     first_order,
     formulas,
-    linear_elimination,
     nonlinear,
 )
 from sage_diffres.algorithms.resultants import prolongation as prolonging
@@ -82,8 +82,9 @@ def resultant(
     r"""
     Return a polynomial free of the unknowns that vanishes whenever there is a solution.
 
-    For a homogeneous system, a nonzero solution is meant. For a generic system the result
-    is the irreducible differential resultant. It is 0 if no condition exists.
+    For a homogeneous system, a nonzero solution is meant. The result is 0 only if no condition
+    exists. For a generic system with constant terms it is the irreducible differential resultant.
+    Without them, y = 0 is a solution and the result is 0: see :meth:`sparse_resultant`.
 
     With a ``formula``, the result is exactly that determinant, even where it is 0:
 
@@ -94,8 +95,8 @@ def resultant(
     - ``"first_order"`` -- D(d1, d2) of Zhang, Yuan and Gao
     - ``"canny_emiris"`` -- the sparse resultant matrix of the prolongation
 
-    A nonlinear system's matrix may have ``max_size`` columns. The default is 2,000 with up to
-    two symbols in its entries, 200 with up to 19, and 40 with more. Inequations are ignored.
+    A matrix whose expansion looks hopeless is refused, unless ``max_size`` allows its number of
+    columns. Inequations are ignored.
 
     EXAMPLES::
 
@@ -108,9 +109,7 @@ def resultant(
         return self._result(
             formulas.formula(self._problem, self._linear, formula, max_size).value()
         )
-    if self._linear is None:
-        return self._result(nonlinear.resultant(self._problem, max_size))
-    return self._result(linear_elimination.resultant(self._linear, self._problem))
+    return self._result(routing.resultant(self._problem, self._linear, max_size))
 
 
 @long_running
@@ -161,6 +160,7 @@ def factor_in_ideal(
         sage: d.degree(), S.factor_in_ideal(d).degree()
         (16, 10)
     """
+    quotients.check_no_relations(self._ring._tower, "factorisation")
     rules = solved.polynomial_rules(self._problem)
     if rules is None:
         raise ValueError("the system is not generic or in solved form, so no factor may be dropped")

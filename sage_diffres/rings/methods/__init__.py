@@ -1,0 +1,1 @@
+"""The methods of operators, one topic a module."""
