@@ -24,7 +24,13 @@ def calls():
     s, c = QQ["s, c"].gens()
     pair = [s**2 + c, s - 2], [s]
     T, matrix = sd.MixedSubdivision(*pair), S.resultant_matrix("sparse")
+    V = sd.DifferentialOperatorRing(QQ["x"].fraction_field(), "D", {"x": 1})
+    L, commuting = V("D^2 - 2/x^2"), V("D^3 - 3/x^2*D + 3/x^3")
     groups = [
+        (L, "almost_commuting gelfand_dickey_flows centralizer symmetric_power", 3),
+        (L, "spectral_curve spectral_factor symmetric_product", commuting),
+        (G, "sparse_resultant"),
+        (f, "integrate"),
         (sd, "DifferentialSystem", R, "x = u'"),
         (sd, "CharacteristicSet", R, "x' = y"),
         (sd, "ODEModel", "x' = x"),
@@ -101,6 +107,7 @@ QUICK = {
     "ritt_number some_elements",
     "DifferentialSystem": "equations gamma gammas inequations is_differentially_essential "
     "is_irredundant is_linear is_super_essential leading_matrix operator_matrix order_bounds "
+    "essential_subsystem is_laurent_essential jacobi_bounds support_matrix "
     "orders ring super_essential_subsystem symbol_matrix unknowns",
     "LabelledMatrix": "column_labels row_labels",
     "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "

@@ -20,7 +20,7 @@ RUNNER = """
 import sys
 import sage.all
 from sage.doctest.control import DocTestController, DocTestDefaults
-options = DocTestDefaults(nthreads=2, timeout=240, random_seed=0, stats_path=sys.argv[1])
+options = DocTestDefaults(nthreads=2, timeout=120, random_seed=0, stats_path=sys.argv[1])
 sys.exit(DocTestController(options, sys.argv[2:]).run())
 """
 

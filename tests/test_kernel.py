@@ -6,8 +6,9 @@ from sage.all import QQ, PolynomialRing, matrix
 
 import numpy as np
 import pytest
+from flint import fmpz_mat
 
-from sage_diffres.kernel import determinants, evaluation, memory, polynomials
+from sage_diffres.kernel import determinants, evaluation, memory, polynomials, univariate
 from sage_diffres.kernel.dense import first_relation
 from sage_diffres.kernel.expansion import Expansion
 
@@ -85,3 +86,14 @@ def test_packing_restores_every_polynomial(rng, in_bulk, monkeypatch):
     assert copy == poly
     assert (copy + 1) * copy - copy == poly**2
     assert polynomials.exponents_of(poly) == sorted(terms, reverse=True)
+
+
+@pytest.mark.parametrize("extra_rows", [0, 1])
+def test_multimodular_minors_agree_with_exact_evaluation(rng, extra_rows):
+    shape = 5 + extra_rows, 5
+    layers = {
+        k: fmpz_mat(*shape, [rng.randint(-99, 99) for _ in range(5 * shape[0])]) for k in (0, 1, 3)
+    }
+    for i in range(shape[0]):
+        layers[0][i, 0] = 0  # all minors vanish at one of the points
+    assert univariate.maximal_minors(layers, 15) == evaluation._from_points(layers, 15)

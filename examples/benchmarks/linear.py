@@ -1,6 +1,7 @@
 """Linear systems and operators, beside BLAD and Sage's Ore polynomials."""
 
 import random
+from functools import partial
 
 from sage.all import QQ
 
@@ -37,6 +38,40 @@ def coprime_operators():
     show("right gcd, order and degree 10", ours, peer, "target 30x", ours.result == peer.result)
 
 
+def common_factors():
+    """Sage's Ore polynomials do not finish these; a planted factor and exact division check them."""
+    W = DifferentialOperatorRing(K.fraction_field(), "D", {"t": 1})
+
+    def operator(order, degree):
+        return W([coefficient(degree) for _ in range(order + 1)])
+
+    for order in (15, 19):
+        G = operator(5, 10)
+        A, B = (operator(order - 5, 10) * G for _ in range(2))
+        ours = measure(partial(A.right_gcd, B))
+        show(f"right gcd, order {order}, common factor of 5", ours, agree=ours.result == G.monic())
+    A, B = operator(14, 14), operator(14, 14)
+    ours = measure(lambda: A.left_lcm(B), report=lambda L: L.order() == 28 and vanishes(L, B))
+    show("left lcm, order and degree 14", ours, agree=ours.result)
+
+
+def vanishes(L, B):
+    """Tell whether L annihilates a series solution of B, to a few terms."""
+    t = QQ[["t"]].gen()
+    solution = 1 + 3 * t
+    for k in range(B.order(), L.order() + 3):
+        solution -= t**k * B(solution.add_bigoh(k + 1))[k - B.order()] / B(t**k)[k - B.order()]
+    return L(solution.add_bigoh(L.order() + 3)) == 0
+
+
+def almost_commuting():
+    for n, m in ((3, 11), (2, 43), (3, 29), (5, 23), (7, 20)):
+        R = DifferentialPolynomialRing(QQ, [f"u{i}" for i in range(2, n + 1)])
+        L = R.operator_ring()([*reversed(R.gens()), 0, 1])
+        ours = measure(partial(L.almost_commuting, m), 120, lambda P, L=L: L.commutator(P).order())
+        show(f"almost commuting, orders ({n}, {m})", ours, agree=ours.result == n - 2)
+
+
 def generic_cases():
     C = DifferentialPolynomialRing(QQ, [f"{c}{i}" for c in "ab" for i in range(5)])
     A, B = C.operator_ring()(C.gens()[:5]), C.operator_ring()(C.gens()[5:])
@@ -54,4 +89,6 @@ if __name__ == "__main__":
     dense_system(4, 3, 2)
     dense_system(8, 5, 0)
     coprime_operators()
+    common_factors()
+    almost_commuting()
     generic_cases()

@@ -280,13 +280,6 @@ def integral_parts(value: JetFraction) -> tuple[JetFraction, JetFraction]:
     return num / scale, den / scale
 
 
-def with_derivation(base: Any, images: tuple[tuple[str, Any], ...]) -> Tower:
-    """Describe ``base`` with the given derivatives of its parameters."""
-    tower = tower_of(base)
-    given = {name: encode(base, image) for name, image in images}
-    return replace(tower, derivation=Derivation({**tower.derivation.parameters, **given}))
-
-
 def generator(base: Any, name: str) -> Any:
     """Return the element of ``base`` with the given name."""
     return decode(base, jet_variable(Symbol(name, 0)))

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from flint import fmpq_poly, fmpz_mat, fmpz_poly, nmod, nmod_mat, nmod_poly
+from flint import fmpq_poly, fmpz_mat, fmpz_poly, nmod_mat, nmod_poly
 
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.draws import Draws
@@ -125,21 +125,28 @@ def skew_gcd(first: Sequence[Poly], second: Sequence[Poly], derivative: Poly) ->
 
 
 def _cofactor_rows(squares: Sequence[Any], is_bordered: bool, prime: int) -> list[Any] | None:
-    """Return each matrix's determinant, or the cofactors of its last row, in one list."""
+    """Return each matrix's determinant, or the cofactors of its last row, as a row."""
     size, found = squares[0].nrows(), []
     last = nmod_mat(size, 1, [0] * (size - 1) + [1], prime)
     for square in squares:
         image = nmod_mat(square, prime)
         determinant = image.det()
         if not is_bordered:
-            found.append(determinant)
+            found.append([determinant])
         elif determinant:
-            found += (image.solve(last) * determinant).entries()
-        elif image.rank() < size - 1 or nmod_mat(image.tolist()[:-1], prime).rank() < size - 1:
-            found += [0] * size
+            found.append((image.solve(last) * determinant).entries())
+        elif nmod_mat(image.tolist()[:-1], prime).rank() < size - 1:
+            found.append([0] * size)
         else:
             return None
     return found
+
+
+def _lagrange_matrix(points: range) -> Any:
+    """Return a column for each point: the monic polynomial that vanishes at all the others."""
+    x = fmpz_poly([0, 1])
+    whole = math.prod((x - point for point in points), start=x**0)
+    return fmpz_mat([(whole // (x - point)).coeffs() for point in points]).transpose()
 
 
 def maximal_minors(layers: Mapping[int, Any], bound: int) -> list[Any]:
@@ -154,47 +161,27 @@ def maximal_minors(layers: Mapping[int, Any], bound: int) -> list[Any]:
     by_rows, by_columns = sorted(map(sum, sizes))[-width:], map(sum, zip(*sizes))
     limit = 2 * (math.isqrt(int(min(math.prod(by_rows), math.prod(by_columns)))) + 1)
     border = [[rng.getrandbits(60) for _ in range(height)]] * (height - width)
-    wide = {
-        power: fmpz_mat(
-            layer.transpose().tolist() + [[x * (power == 0) for x in row] for row in border]
-        )
+    flat = [
+        layer.transpose().entries() + [x * (power == 0) for row in border for x in row]
         for power, layer in layers.items()
-    }
-    points = range(-(bound // 2), bound - bound // 2 + 1)
-    squares = [
-        sum((a * point**power for power, a in wide.items() if power), wide[0]) for point in points
     ]
-    count = height if border else 1
+    points = range(-(bound // 2), bound - bound // 2 + 1)
+    values = fmpz_mat([[point**power for power in layers] for point in points]) * fmpz_mat(flat)
+    squares = [fmpz_mat(height, height, row) for row in values.tolist()]
+    count, lagrange = height if border else 1, _lagrange_matrix(points)
     residues, modulus = [0] * (count * len(points)), 1
     while modulus <= limit:
         prime = rng.prime(62)
-        if modulus % prime and (values := _cofactor_rows(squares, bool(border), prime)) is not None:
-            image = _interpolated(nmod_mat(len(points), count, values, prime), points, prime)
+        if modulus % prime and (rows := _cofactor_rows(squares, bool(border), prime)) is not None:
+            scale = pow(math.factorial(bound), -1, prime)
+            weights = (
+                (-1) ** (bound - k) * math.comb(bound, k) * scale % prime for k in range(bound + 1)
+            )
+            weighted = [entry * weight for row, weight in zip(rows, weights) for entry in row]
+            image = nmod_mat(lagrange, prime) * nmod_mat(len(points), count, weighted, prime)
             residues = modular.chinese_remainder(
                 residues, modulus, list(map(int, image.entries())), prime
             )
             modulus *= prime
     signed = [modular.symmetric(value, modulus) for value in residues]
     return [fmpz_poly(signed[i::count]) * (-1) ** (count - 1 - i) for i in range(count)]
-
-
-def _interpolated(values: Any, points: range, prime: int) -> Any:
-    """Return the coefficients of the polynomial through each column of values, by Lagrange's sum."""
-    x = nmod_poly([0, 1], prime)
-    weights = [
-        (-1) ** k * math.factorial(k) * math.factorial(len(points) - 1 - k)
-        for k in range(len(points))
-    ]
-    inverses = [nmod(pow(weight, -1, prime), prime) for weight in reversed(weights)]
-    level = [
-        (x - point, [entry * weight for entry in row])
-        for point, weight, row in zip(points, inverses, values.tolist())
-    ]
-    while len(level) > 1:
-        pairs = zip(level[::2], level[1::2])
-        joined = [(m * n, [n * u + m * v for u, v in zip(us, vs)]) for (m, us), (n, vs) in pairs]
-        level = joined + level[2 * len(joined) :]
-    columns = [(x * 0 + poly).coeffs() for poly in level[0][1]]
-    return nmod_mat(
-        [column + [0] * (len(points) - len(column)) for column in columns], prime
-    ).transpose()

@@ -29,7 +29,6 @@ from sage_diffres.rings.parent import (
     derivation_text,
     derived_tower,
     split_names,
-    stored_derivation,
 )
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime import work
@@ -86,7 +85,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
         return Public("DifferentialOperatorRing"), (
             self.base_ring(),
             self.variable_name(),
-            stored_derivation(self._images, self._coefficients),
+            dict(self._images),
         )
 
     def _repr_(self) -> str:
@@ -291,6 +290,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             raise ValueError(
                 "Sage's Ore polynomials cannot have differential polynomials as coefficients"
             )
+        quotients.check_no_relations(self._coefficients, "Sage's Ore polynomial ring")
         derivation = base.derivation(0)
         for name, image in self._images:
             derivation += image * base.derivation(tower.generator(base, name))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from sage_diffres.formats import printing, reading, storage
 from sage_diffres.formats.tokens import is_name
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
+from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.tower import Tower
 from sage_diffres.rings.element import natural
@@ -95,23 +97,26 @@ def derivation_images(base: Any, derivation: Any) -> Images:
             images[name] = image
         elif tower.encode(base, image) != described.derivation.parameters[name]:
             raise ValueError(f"the derivative of {name} is already set by {settled}")
-    return tuple((name, images[name]) for name in described.parameters if images.get(name))
+    found = [(name, images[name]) for name in described.parameters if images.get(name)]
+    if described.relations:  # Sage can neither hash nor unpickle the fractions of a quotient ring
+        write = printing.Printer(described, ())
+        return tuple((name, write(tower.encode(base, image))) for name, image in found)
+    return tuple(found)
 
 
 def derived_tower(base: Any, images: Images) -> Tower:
     """Describe a base ring with its derivation, which must keep the ring's relations."""
-    described = tower.with_derivation(base, images)
+    plain = tower.tower_of(base)
+    rates = {
+        name: reading.read_value(image, plain)
+        if isinstance(image, str)
+        else tower.encode(base, image)
+        for name, image in images
+    }
+    described = replace(plain, derivation=Derivation({**plain.derivation.parameters, **rates}))
     if quotient := quotients.quotient(described):
         quotient.check_is_kept()
     return described
-
-
-def stored_derivation(images: Images, described: Tower) -> dict[str, Any]:
-    """Return the derivation for a pickle; Sage cannot unpickle the fractions of a quotient ring."""
-    if not described.relations:
-        return dict(images)
-    rates = described.derivation.parameters
-    return {name: printing.Printer(described, ())(rates[name]) for name, _ in images}
 
 
 def derivation_text(described: Tower) -> str:

@@ -28,7 +28,6 @@ from sage_diffres.rings.parent import (
     derivation_text,
     derived_tower,
     split_names,
-    stored_derivation,
 )
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking
@@ -109,7 +108,7 @@ class DifferentialPolynomialRing(DifferentialParent):
         return Public("DifferentialPolynomialRing"), (
             self.base_ring(),
             self._names_own,
-            stored_derivation(self._images, self._tower),
+            dict(self._images),
         )
 
     def _repr_(self) -> str:

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from sage_diffres.algorithms.elimination.chains import Chain
+from sage_diffres.algorithms.elimination.sampling import Selector
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
 from sage_diffres.jets.ranking import BlockOrder
@@ -126,13 +127,12 @@ class Hyperplanes:
         )
 
     def is_chow_form(self, value: JetFraction) -> bool:
-        """Apply the test of Theorem 33."""
-        if not has_chow_shape(value, self.blocks, self.tower.field) or not self.whole.contains(
-            value
-        ):
+        """Apply the test of Theorem 33. Both ideals are prime, so random solutions decide membership."""
+        if not has_chow_shape(value, self.blocks, self.tower.field):
+            return False
+        if not Selector(self.whole.rules, given=[value]).contains(value):
             return False
         back = form_chain(value, self.blocks, self.names, self.tower)
+        holds = Selector(back.rules, given=self.chain.values).contains
         singular = self.chain.initials() + self.chain.separants()
-        return all(map(back.contains, self.planes + self.chain.values)) and not any(
-            map(back.contains, singular)
-        )
+        return all(map(holds, self.planes + self.chain.values)) and not any(map(holds, singular))

@@ -193,7 +193,7 @@ def spectral_factor(
         sage: W = DifferentialOperatorRing(QQ["x"].fraction_field(), "D", {"x": 1})
         sage: L = W("-D^2 + 2/x^2")
         sage: F = L.spectral_factor(W("D^3 - 3/x^2*D + 3/x^3")); F
-        D + (mu*x^3 - 1)/(lam*x^3 + x)
+        D + (mu*x^3 + 1)/(lam*x^3 + x)
         sage: F.parent()("-D^2 + 2/x^2 - lam") % F
         0
     """

@@ -142,6 +142,8 @@ def is_chow_form(
     r"""
     Tell whether ``form`` is the Chow form, by the test of Li and Li's Theorem 33.
 
+    Its memberships are decided on random solutions, with an error probability below 2^-64.
+
     EXAMPLES::
 
         sage: from sage_diffres import DifferentialPolynomialRing
