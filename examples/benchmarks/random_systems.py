@@ -81,7 +81,12 @@ def shuffled_system(model, seed):
 
 
 def _only(components):
-    (component,) = components
+    """A system, unlike a model, may also have a component on which the input is not arbitrary."""
+
+    def restricts_input(f):
+        return all(str(jet).startswith("u") for jet in f.variables())
+
+    (component,) = (C for C in components if not any(map(restricts_input, C)))
     return component.polynomials()
 
 
