@@ -72,6 +72,7 @@ def calls():
         (M, "input_output_equations characteristic_set monic_coefficients"),
         (M, "state_equation reduce lie_derivative", "x"),
         (M, "series_solution", {"x": 1, "a": 2}),
+        (M, "specialize", {"a": 2}),
         (M, "from_file", MODEL),
         (T, "matrix degenerate_points"),
         (sd.MixedSubdivision([s + c + 1, s * c + 1, s - c]), "plot"),
@@ -112,6 +113,6 @@ QUICK = {
     "LabelledMatrix": "column_labels row_labels",
     "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "
     "newton_polytopes optimum row_content supports",
-    "ODEModel": "added_variables equations inputs outputs parameters ring states system",
+    "ODEModel": "added_variables equations initial_values inputs outputs parameters ring states system",
     "Ranking": "blocks initial is_autoreduced is_reduced key leader rank separant",
 }

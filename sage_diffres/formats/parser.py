@@ -13,6 +13,7 @@ from sage_diffres.formats.tokens import ParseError, Token, error_at, tokenize
 MAX_NESTING = 100
 MAX_EXPONENT = 10_000
 MAX_ORDER = 1_000
+FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")  # in models
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _CONTINUES_AFTER = {"+", "-", "*", "/", "^", "=", "!="}
@@ -59,10 +60,19 @@ def _joined(tokens: list[Token]) -> list[Token]:
 class Parser:
     """A recursive descent parser. ``declared`` names are never read as the d of dx/dt."""
 
-    def __init__(self, text: str, declared: Collection[str] = (), one: bool = False) -> None:
-        """With ``one``, the text is a single equation and line ends are spaces."""
+    def __init__(
+        self,
+        text: str,
+        declared: Collection[str] = (),
+        one: bool = False,
+        tokens: list[Token] | None = None,
+    ) -> None:
+        """With ``one``, the text is a single equation and line ends are spaces.
+
+        ``tokens`` may give a translation of the text.
+        """
         self.text, self.declared = text, declared
-        tokens = tokenize(text)
+        tokens = tokens or tokenize(text)
         self.tokens = [t for t in tokens if t.kind != "newline"] if one else _joined(tokens)
         self.position = self.depth = 0
 
@@ -171,6 +181,9 @@ class Parser:
             raise self._error(f"nested more than {MAX_NESTING} deep")
         negative = self._signs()
         node = self._suffixes(self._atom())
+        while token := self._take(".diff"):
+            self._expect("(")
+            node = self._variables(token, node, after_comma=self._peek().kind != ")")
         if token := self._take("superscript"):
             exponent = Node("number", token.offset, int(ZZ(token.text, 10)))
             node = Node("power", token.offset, False, (node, exponent))
@@ -234,9 +247,11 @@ class Parser:
 
     def _diff(self, start: Token) -> Node:
         """Read the rest of ``diff(x, t, t)``, ``diff(x, t, 2)``, ``(t, 2)`` or ``t$2``."""
-        inner = self._sum()
+        return self._variables(start, self._sum(), after_comma=False)
+
+    def _variables(self, start: Token, inner: Node, after_comma: bool) -> Node:
         order, time = 0, None
-        while self._take(","):
+        while (after_comma and time is None) or self._take(","):
             opening = self._take("(", "[")
             token = self._expect("name", "the independent variable")
             if time not in (None, token.text):

@@ -8,7 +8,7 @@ from typing import Any
 from sage.all import QQ, ZZ
 
 from sage_diffres.formats import expanded
-from sage_diffres.formats.parser import MAX_EXPONENT, MAX_ORDER, Equation, Node, Parser
+from sage_diffres.formats.parser import FUNCTIONS, MAX_EXPONENT, MAX_ORDER, Equation, Node, Parser
 from sage_diffres.formats.tokens import ParseError, error_at, spelled
 from sage_diffres.jets import operators
 from sage_diffres.jets.fraction import (
@@ -30,6 +30,7 @@ MAX_TERMS = 2_000_000
 _MAX_BITS = 1 << 29
 _MAX_COEFFICIENT_BITS = 1 << 20
 _MAX_OPERATOR_WORK = 1_000_000
+_USE_A_MODEL = "a ring holds only polynomials, but ODEModel adds a variable for such a function"
 _LONG_TEXT = 2_000  # characters, from which the reader of expanded polynomials is tried
 
 
@@ -165,11 +166,12 @@ class Reader:
                 f"{node.value} is not a function of the independent variable; "
                 "write * for a product",
             )
-        raise self.error(node, f"unknown function {node.value[:50]}")
+        advice = f"; {_USE_A_MODEL}" * (node.value in FUNCTIONS)
+        raise self.error(node, f"unknown function {node.value[:50]}{advice}")
 
     def general_power(self, node: Node, base: JetFraction, exponent: JetFraction) -> JetFraction:
         """Return a power whose exponent is not an integer."""
-        raise self.error(node, "an exponent must be an integer")
+        raise self.error(node, f"an exponent must be an integer; {_USE_A_MODEL}")
 
     def _sum(self, node: Node) -> JetFraction:
         terms, others = [], []

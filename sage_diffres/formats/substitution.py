@@ -7,6 +7,7 @@ from typing import Any
 
 from sage.all import SR
 
+from sage.rings.power_series_ring import PowerSeriesRing_generic
 from sage.structure.element import get_coercion_model, parent
 
 from sage_diffres.formats import expressions, sage_names
@@ -55,6 +56,13 @@ def _symbolic_time(values: Mapping[str, Any], tower: Tower) -> Any:
     return SR.symbol("t")
 
 
+def _generators(target: Any) -> Mapping[str, Any]:
+    found: Mapping[str, Any] = (
+        target.gens_dict() if target.base_ring() is SR else target.gens_dict_recursive()
+    )
+    return found
+
+
 def _series_time(target: Any, tower: Tower) -> Any:
     """Return the variable of ``target`` that the derivation differentiates by."""
     names, ring = [], target
@@ -68,7 +76,18 @@ def _series_time(target: Any, tower: Tower) -> Any:
             f"cannot tell which variable of {target} is independent; give that variable "
             "derivative 1 in the differential ring, under the same name"
         )
-    return target(target.gens_dict_recursive()[time or free[0]])
+    return target(_generators(target)[time or free[0]])
+
+
+def _common_parent(values: Mapping[str, Any]) -> Any:
+    """Series with symbolic coefficients stay series, although Sage would make them expressions."""
+    parents = [parent(value) for value in values.values()]
+    series = [ring for ring in parents if isinstance(ring, PowerSeriesRing_generic)]
+    if series and any(
+        ring is SR or ring.base_ring() is SR for ring in parents if not isinstance(ring, type)
+    ):
+        return series[0].change_ring(SR)
+    return get_coercion_model().common_parent(*parents)
 
 
 def substitute_functions(
@@ -78,7 +97,7 @@ def substitute_functions(
 
     ``scalars`` is a Sage ring that holds the parameters.
     """
-    target = get_coercion_model().common_parent(*(parent(v) for v in values.values()))
+    target = _common_parent(values)
     moving = [n for n, d in tower.derivation.parameters.items() if d and n not in values]
     if unclear := value.names().intersection(moving) - {tower.derivation.time()}:
         raise ValueError(f"{min(unclear)} is not constant; substitute a function for it too")
@@ -95,7 +114,7 @@ def substitute_functions(
         }
     else:
         time = _series_time(target, tower)
-        own = target.gens_dict_recursive()
+        own = _generators(target)
         for name in sorted(value.names() - set(given)):
             if name in tower.indeterminates:
                 raise ValueError(f"no function is given for {name}")

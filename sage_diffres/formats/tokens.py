@@ -50,8 +50,9 @@ _OPERATORS = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("·⋅×∗∙•", "*"),
     **dict.fromkeys("÷⁄∕", "/"),
-    **{"**": "^", "ˆ": "^", "==": "=", "!=": "!=", "≠": "!=", "<>": "!="},
+    **{"**": "^", "ˆ": "^", "==": "=", "!=": "!=", "≠": "!=", "<>": "!=", ".diff": ".diff"},
 }
+FOREIGN = (":=", ":", "~", "@")  # signs that only some dialect knows
 _TOKEN = re.compile(
     rf"(?P<newline>{_LINE_END})"
     r"|(?P<space>[ \t\xa0\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff\xad]+"
@@ -60,7 +61,7 @@ _TOKEN = re.compile(
     rf"|(?P<primes>[{_MARKS}]+)"
     rf"|(?P<superscript>⁻?[{_RAISED}]+)"
     rf"|(?P<name>[^\W\d{_RAISED}{_MARKS}ˆ](?:[^\W{_RAISED}{_MARKS}ˆ]|[\u0300-\u036f])*)"
-    r"|(?P<operator>\*\*|==|!=|<>|.)",
+    r"|(?P<operator>\*\*|==|!=|<>|:=|\.diff\b|.)",
     re.DOTALL,
 )
 
@@ -92,14 +93,16 @@ def _name_tokens(word: str, offset: int) -> list[Token]:
     return [Token("name", unicodedata.normalize("NFKC", word), offset)]
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str, foreign: bool = False) -> list[Token]:
     """Return the tokens of ``text``, ending in one of kind ``end``."""
     tokens = []
     for match in _TOKEN.finditer(text):
         kind, word, offset = match.lastgroup or "", match[0], match.start()
-        if kind == "operator":
+        if foreign and word in FOREIGN:
+            tokens.append(Token(word, word, offset))
+        elif kind == "operator":
             if word not in _OPERATORS:
-                raise error_at(text, offset, f"unexpected character {word!r}")
+                raise error_at(text, offset, f"unexpected character {word[0]!r}")
             tokens.append(Token(_OPERATORS[word], word, offset))
         elif kind == "name" and not word.isascii():
             tokens += _name_tokens(word, offset)

@@ -1,21 +1,25 @@
-"""Reading exp, log, sin, cos and roots, by giving each a name and a rational equation.
+"""Giving each value of exp, log, tan or a root a name, and a rational equation.
 
-Related calls share a name: ``exp(2*x)`` is the square of ``exp(x)``, and the sine and cosine
-of an angle are rational in the tangent of its half, so that their relation holds identically.
+Related calls share their names. By Risch's structure theorem, an exponential is algebraic over the
+earlier names exactly if its argument is a rational combination of their logarithms plus a constant,
+and a logarithm exactly if its derivative is such a combination of theirs. The sine and the cosine of
+an angle are rational in the tangent of its half, so that their relation holds identically.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sage.all import QQ, matrix, vector
+from sage.all import AA, QQ, matrix, pi, tan, vector
 
+from sage_diffres.algorithms.elimination import reduction
+from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.formats import printing
-from sage_diffres.formats.parser import MAX_EXPONENT, Node
-from sage_diffres.formats.reading import Reader
+from sage_diffres.formats.parser import MAX_EXPONENT
 from sage_diffres.jets import factors
+from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import (
     ONE,
     ZERO,
@@ -28,12 +32,16 @@ from sage_diffres.jets.fraction import (
 )
 from sage_diffres.jets.tower import Tower
 
-FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+PI = Symbol("pi", 0)
 _LARGEST_MULTIPLE = 200
+_LARGEST_FACTORED = 10**30
 
 
 class Added(NamedTuple):
-    """A name for ``exp``, ``log`` or ``tan`` of ``argument``, or for its ``root`` of some degree."""
+    """A name for ``exp``, ``log`` or ``tan`` of ``argument``, or for its ``root`` of some degree.
+
+    The tangent of a rational multiple of π is algebraic, and has that ``degree``.
+    """
 
     name: str
     kind: str
@@ -44,6 +52,19 @@ class Added(NamedTuple):
     def value(self) -> JetFraction:
         return variable(Symbol(self.name, 0))
 
+    @property
+    def is_algebraic(self) -> bool:
+        return self.degree > 1
+
+    @property
+    def logarithm(self) -> JetFraction:
+        """The angle of a tangent; for ``exp`` and ``log``, the logarithm of ``exponential``."""
+        return self.value if self.kind == "log" else self.argument
+
+    @property
+    def exponential(self) -> JetFraction:
+        return self.value if self.kind == "exp" else self.argument
+
 
 class RefineError(Exception):
     """A later call needs a fraction of an earlier one; read again with these divisors."""
@@ -52,9 +73,15 @@ class RefineError(Exception):
         self.divisors = divisors
 
 
+class FunctionError(ValueError):
+    """A call that has no value, or is beyond the limits."""
+
+
 def _combination(target: Mapping[Any, Any], basis: Sequence[Mapping[Any, Any]]) -> list[Any] | None:
     """Express one sparse rational vector in others, if it can be."""
-    keys = list({key: None for row in (target, *basis) for key in row})
+    keys = list({key: None for row in basis for key in row})
+    if not set(target) <= set(keys):
+        return None
     rows = matrix(QQ, len(basis), len(keys), [[row.get(key, 0) for key in keys] for row in basis])
     try:
         return list(rows.solve_left(vector(QQ, [target.get(key, 0) for key in keys])))
@@ -62,175 +89,287 @@ def _combination(target: Mapping[Any, Any], basis: Sequence[Mapping[Any, Any]]) 
         return None
 
 
-class FunctionReader(Reader):
-    """Adds a name for each new function value. ``divisors`` refine those, by their position."""
+def _in_span(target: JetFraction, basis: Sequence[JetFraction]) -> list[Any] | None:
+    """Express one fraction in others, with rational weights."""
+    scale = factors.common_denominator([target, *basis])
+    first, *others = (dict((value * scale).terms()) for value in (target, *basis))
+    return _combination(first, others)
 
-    def __init__(self, text: str, tower: Tower, divisors: Mapping[int, int]) -> None:
-        super().__init__(text, tower)
+
+class Functions:
+    """The names added so far. ``divisors`` refine those, by their position."""
+
+    def __init__(self, tower: Tower, divisors: Mapping[int, int]) -> None:
         self.divisors = divisors
+        self.derivation, self.has_name = Derivation(tower.derivation.parameters), tower.has_name
         self.added: list[Added] = []
+        self._roots = Rules({}, self.derivation, QQ)
+        self._counts = dict.fromkeys(("exp", "log", "tan", "root"), 0)
+        self._touching: dict[str, list[int]] = {}  # for each name, the added ones that involve it
+
+    def _normal(self, value: JetFraction) -> JetFraction:
+        if not value.jets(self._roots.orders):
+            return value
+        try:
+            return reduction.normal_form(value, self._roots)
+        except ZeroDivisionError:
+            raise FunctionError(
+                "the roots in this call are related, or a denominator is zero"
+            ) from None
+
+    def _rate(self, value: JetFraction) -> JetFraction:
+        """Differentiate, with all but the roots taken as independent."""
+        rate = self.derivation(value)
+        while roots := [s for s in rate.jets(self._roots.orders) if s.order]:
+            rest, separant = self._roots.coefficients(roots[-1])
+            rate = rate.substitute({roots[-1]: -rest / separant})
+        return self._normal(rate)
+
+    def is_constant(self, value: JetFraction) -> bool:
+        return not self._rate(value)
 
     def _add(self, kind: str, argument: JetFraction, degree: int = 1) -> JetFraction:
-        name = f"{kind}{sum(other.kind == kind for other in self.added) + 1}"
-        while name in self.tower.names:
+        self._counts[kind] += 1
+        name = f"{kind}{self._counts[kind]}"
+        while self.has_name(name):
             name += "_"
-        self.added.append(Added(name, kind, argument, degree))
-        if kind != "root" and self.tower.derivation.is_constant(argument):
-            self.tower = self.tower.with_parameters((name,))
+        added = Added(name, kind, argument, degree)
+        if added.is_algebraic:
+            rule = equation(added, self.derivation).numerator()
+            self._roots = self._roots.replaced({**self._roots.equations, Symbol(name, 0): rule})
+        elif not self._rate(argument):
+            self.derivation.parameters[name] = ZERO
+        for other in (name, *argument.names()):
+            self._touching.setdefault(other, []).append(len(self.added))
+        self.added.append(added)
+        return added.value
+
+    def _related(self, value: JetFraction, kinds: Sequence[str]) -> list[int]:
+        """Return the names of these kinds that are linked to ``value`` by shared names."""
+        is_constant, parameters = not self._rate(value), self.derivation.parameters
+        if is_constant:
+            places = {
+                i
+                for i, a in enumerate(self.added)
+                if a.name in parameters or (a.kind == "root" and not self._rate(a.argument))
+            }
         else:
-            self.tower = self.tower.with_indeterminates((name,))
-        return self.added[-1].value
-
-    def _refine(self, node: Node, places: Sequence[int], ratios: Sequence[Any]) -> list[int]:
-        """Return the ratios if they are integers, and else start again with finer names."""
-        divisors = {
-            i: self.divisors.get(i, 1) * int(q.denominator()) for i, q in zip(places, ratios)
-        }
-        if max([*divisors.values(), *map(abs, ratios)], default=0) > _LARGEST_MULTIPLE:
-            raise self.error(
-                node, f"this call is related to another by a factor over {_LARGEST_MULTIPLE}"
-            )
-        if any(q.denominator() > 1 for q in ratios):
-            raise RefineError({**self.divisors, **divisors})
-        return list(map(int, ratios))
-
-    def _multiples(
-        self, node: Node, kind: str, argument: JetFraction
-    ) -> list[tuple[JetFraction, int]]:
-        """Write ``argument`` as an integer combination of those of the names of this kind."""
-        if not argument:
-            return []
-        is_constant = self.tower.derivation.is_constant
-        places = [
+            places, pending = set(), list(value.names())
+            while pending:
+                name = pending.pop()
+                new = (
+                    set(self._touching.get(name, ()) if parameters.get(name, True) else ()) - places
+                )
+                places |= new
+                pending += [
+                    n for i in new for n in (self.added[i].name, *self.added[i].argument.names())
+                ]
+            places = {i for i in places if self.added[i].name not in parameters}
+        return sorted(
             i
-            for i, a in enumerate(self.added)
-            if a.kind == kind and is_constant(a.argument) == is_constant(argument)
-        ]
-        values = [argument, *(self.added[i].argument for i in places)]
+            for i in places
+            if self.added[i].kind in kinds
+            and (self.added[i].kind == "root" or not self.added[i].is_algebraic)
+        )
+
+    def _integers(self, ratios: Mapping[int, Any]) -> dict[int, int]:
+        """Return the ratios if they are integers, and else start again with finer names."""
+        divisors = {i: self.divisors.get(i, 1) * int(q.denominator()) for i, q in ratios.items()}
+        if max([*divisors.values(), *map(abs, ratios.values())], default=0) > _LARGEST_MULTIPLE:
+            raise FunctionError(
+                f"this call is related to another by a factor over {_LARGEST_MULTIPLE}"
+            )
+        if any(q.denominator() > 1 for q in ratios.values()):
+            raise RefineError({**self.divisors, **divisors})
+        return {i: int(q) for i, q in ratios.items()}
+
+    def _multiples(self, kind: str, argument: JetFraction) -> list[tuple[int, Any]]:
+        """Write ``argument`` as a rational combination of logarithms, or of angles; add any that lacks."""
+        if not (argument := self._normal(argument)):
+            return []
+        places = self._related(argument, ("exp", "log") if kind == "exp" else ("tan",))
+        known = [self.added[i].logarithm for i in places]
         # Moving arguments are compared by their derivatives; a constant difference is a new call.
-        shapes = values if is_constant(argument) else list(map(self.tower.derivation, values))
-        scale = factors.common_denominator(shapes)
-        target, *basis = (dict((shape * scale).terms()) for shape in shapes)
-        if (ratios := _combination(target, basis)) is None:
+        shape: Callable[[JetFraction], JetFraction] = (
+            self._rate if self._rate(argument) else self._normal
+        )
+        if (ratios := _in_span(shape(argument), list(map(shape, known)))) is None:
             divisor = self.divisors.get(len(self.added), 1)
-            return [(self._add(kind, argument / divisor), divisor)]
-        counts = self._refine(node, places, ratios)
-        rest = argument - total(value * count for value, count in zip(values[1:], counts))
-        return [(self.added[i].value, n) for i, n in zip(places, counts)] + self._multiples(
-            node, kind, rest
-        )
+            self._add(kind, argument / divisor)
+            return [(len(self.added) - 1, QQ(divisor))]
+        rest = argument - total(value * number(q) for value, q in zip(known, ratios))
+        return [(i, q) for i, q in zip(places, ratios) if q] + self._multiples(kind, rest)
 
-    def _exp(self, node: Node, argument: JetFraction) -> JetFraction:
-        result = ONE
-        for logarithm in [a for a in self.added if a.kind == "log"]:
-            ratio = argument.partial(Symbol(logarithm.name, 0))
-            if ratio and ratio.is_number():
-                result *= self._rational_power(node, logarithm.argument, ratio.leading_number())
-                argument -= ratio * logarithm.value
-        return result * product(
-            value**count for value, count in self._multiples(node, "exp", argument)
-        )
+    def exp(self, argument: JetFraction) -> JetFraction:
+        ratios, result = dict[int, Any](), ONE
+        for name in sorted(argument.names()):  # so that x^(n + 1) is x times x^n
+            for added in (self.added[i] for i in self._touching.get(name, ())[:1]):
+                weight = (
+                    argument.partial(Symbol(name, 0))
+                    if added.name == name and added.kind == "log"
+                    else ZERO
+                )
+                if weight.den.is_one() and (share := weight.at_zero(weight.symbols())):
+                    result *= self.power(added.argument, share.leading_number())
+                    argument -= share * added.value
+        for i, ratio in self._multiples("exp", argument):
+            if self.added[i].kind == "log":
+                result *= self.power(self.added[i].argument, ratio)
+            else:
+                ratios[i] = ratio
+        return result * product(self.added[i].value ** k for i, k in self._integers(ratios).items())
 
-    def _log(self, node: Node, argument: JetFraction) -> JetFraction:
+    def _shape(self, value: JetFraction) -> dict[Any, Any]:
+        """Return the exponent of each irreducible factor and prime; a root counts as its radicand."""
+        found: dict[Any, Any] = {}
+        roots = (
+            {a.value: a for a in self.added if a.kind == "root"}
+            if value.jets(self._roots.orders)
+            else {}
+        )
+        for part, sign in ((value.numerator(), 1), (value.denominator(), -1)):
+            pairs = [(factors.normalized(f, ()), e) for f, e in factors.factors(part, QQ)]
+            unit = abs((part / product(f**e for f, e in pairs)).leading_number())
+            primes = list(unit.factor()) if unit.height() < _LARGEST_FACTORED else [(unit, 1)]
+            for factor, power in (*pairs, *primes):
+                root = roots.get(factor)
+                for key, weight in (self._shape(root.argument) if root else {factor: 1}).items():
+                    found[key] = found.get(key, 0) + QQ(sign * power * weight) / (
+                        root.degree if root else 1
+                    )
+        return {key: weight for key, weight in found.items() if weight}
+
+    def log(self, argument: JetFraction) -> JetFraction:
+        argument = self._normal(argument)
         if not argument or (argument.is_number() and argument.leading_number() < 0):
-            raise self.error(node, "the logarithm of a number that is not positive")
+            raise FunctionError("the logarithm of a number that is not positive")
         if argument == 1:
             return ZERO
-        known = [(a.argument, a.value) for a in self.added if a.kind == "log"]
-        known += [(a.value, a.argument) for a in self.added if a.kind == "exp"]
-        is_constant = self.tower.derivation.is_constant
-
-        def shape(value: JetFraction) -> dict[JetFraction, int]:
-            parts = [
-                (f, sign * e)
-                for v, sign in ((value, 1), (value.denominator(), -1))
-                for f, e in factors.factors(v, QQ)
-            ]
-            return {
-                factors.normalized(f, ()): e
-                for f, e in parts
-                if is_constant(argument) or not is_constant(f)
-            }
-
-        for value, logarithm in known:
-            if value == argument:
-                return logarithm
-        ratios = _combination(shape(argument), [shape(value) for value, _ in known])
+        for root in (a for a in self.added if a.kind == "root" and a.value == argument):
+            return self.log(root.argument) / root.degree
+        known = [self.added[i] for i in self._related(argument, ("exp", "log"))]
+        if rate := self._rate(argument):
+            rates = [self._normal(self._rate(a.exponential) / a.exponential) for a in known]
+            ratios = _in_span(self._normal(rate / argument), rates)
+        else:
+            ratios = _combination(
+                self._shape(argument), [self._shape(a.exponential) for a in known]
+            )
         if ratios is None or not any(ratios):
             return self._add("log", argument)
         scale = math.lcm(*(int(q.denominator()) for q in ratios))
-        rest = argument**scale / product(
-            value ** int(q * scale) for (value, _), q in zip(known, ratios)
+        rest = self._normal(
+            argument**scale
+            / product(a.exponential ** int(q * scale) for a, q in zip(known, ratios))
         )
-        if not is_constant(rest) or (rest.is_number() and rest.leading_number() < 0):
+        if (rest.is_number() and rest.leading_number() < 0) or (not rate and rest != 1):
             return self._add("log", argument)
         return (
-            total(log * number(q) for (_, log), q in zip(known, ratios))
-            + self._log(node, rest) / scale
+            total(a.logarithm * number(q) for a, q in zip(known, ratios)) + self.log(rest) / scale
         )
 
-    def _rational_power(self, node: Node, base: JetFraction, exponent: Any) -> JetFraction:
+    def power(self, base: JetFraction, exponent: Any) -> JetFraction:
+        """Return a rational power. The radicands of earlier roots, and exponentials, are positive."""
         if exponent.height() > MAX_EXPONENT or exponent.denominator() > _LARGEST_MULTIPLE:
-            raise self.error(node, f"the degree of a root is limited to {_LARGEST_MULTIPLE}")
+            raise FunctionError(f"the degree of a root is limited to {_LARGEST_MULTIPLE}")
         degree = int(exponent.denominator())
         if not base and exponent < 0:
-            raise self.error(node, "division by zero")
+            raise FunctionError("division by zero")
         if degree == 1 or not base:
             return base ** int(exponent.numerator())
-        for i, root in [(-1, Added("", "root", ONE)), *enumerate(self.added)]:
-            ratio = base / root.argument if root.kind == "root" else ZERO
-            if (
-                ratio.is_number()
-                and ratio.leading_number() > 0
-                and ratio.leading_number().is_nth_power(degree)
-            ):
-                scale = number(ratio.leading_number() ** exponent)
-                return (
-                    scale * root.value ** self._refine(node, [i], [exponent * root.degree])[0]
-                    if i >= 0
-                    else scale
-                )
+        base = self._normal(base)
+        if (
+            base.is_number()
+            and base.leading_number() > 0
+            and base.leading_number().is_nth_power(degree)
+        ):
+            return number(base.leading_number() ** exponent)
+        if found := self._known_power(base, exponent):
+            return found
         degree *= self.divisors.get(len(self.added), 1)
         return self._add("root", base, degree) ** int(exponent * degree)
 
-    def _cosine_and_sine(self, node: Node, angle: JetFraction) -> tuple[JetFraction, JetFraction]:
+    def _known_power(self, base: JetFraction, exponent: Any) -> JetFraction | None:
+        """Write a power through earlier names, if the base is a positive number times their powers."""
+        places = self._related(base, ("root", "exp"))
+        known = [self.added[i] for i in places]
+        target, *shapes = (self._shape(value) for value in (base, *(a.exponential for a in known)))
+        if not base.is_number():
+            target, *shapes = (
+                {f: e for f, e in s.items() if isinstance(f, JetFraction)}
+                for s in (target, *shapes)
+            )
+        if not target or (ratios := _combination(target, shapes)) is None:
+            return None
+        scale = math.lcm(*(int(q.denominator()) for q in ratios))
+        rest = self._normal(
+            base**scale / product(a.exponential ** int(q * scale) for a, q in zip(known, ratios))
+        )
+        if not rest.is_number() or rest.leading_number() < 0:
+            return None
+        counts = self._integers(
+            {i: q * exponent * a.degree for i, a, q in zip(places, known, ratios) if q}
+        )
+        return self.power(rest, exponent / scale) * product(
+            self.added[i].value ** k for i, k in counts.items()
+        )
+
+    def _half_tangents(self, angle: JetFraction, turns: Any) -> list[tuple[JetFraction, int]]:
+        """Return tangents of half angles, and how often each angle is taken; ``turns`` times π is added."""
+        counts = self._integers(dict(self._multiples("tan", angle / 2)))
+        found = [(self.added[i].value, count) for i, count in counts.items()]
+        if (2 * turns).is_integer():
+            return [*found, (ONE, int(2 * turns) % 4)]
+        place = next(
+            (i for i, a in enumerate(self.added) if a.kind == "tan" and a.is_algebraic), None
+        )
+        if place is None:
+            place = len(self.added)
+            part = QQ((1, 2 * turns.denominator() * self.divisors.get(place, 1)))
+            self._add("tan", variable(PI) * number(part), _tangent_polynomial(part).degree())
+        part = self.added[place].argument.leading_number()
+        return [
+            *found,
+            (
+                self.added[place].value,
+                self._integers({place: (turns - 2 * (turns / 2).floor()) / (2 * part)})[place],
+            ),
+        ]
+
+    def cosine_and_sine(self, angle: JetFraction) -> tuple[JetFraction, JetFraction]:
+        weight = (
+            angle.partial(PI)
+            if PI.name in self.derivation.parameters and angle.den.is_one()
+            else ZERO
+        )
+        turns = weight.at_zero(weight.symbols())
         cosine, sine = ONE, ZERO
-        for half, count in self._multiples(node, "tan", angle / 2):
+        for half, count in self._half_tangents(
+            angle - turns * variable(PI) if turns else angle, turns.leading_number()
+        ):
             c, s = (ONE - half**2) / (half**2 + 1), half * (2 if count > 0 else -2) / (half**2 + 1)
             for _ in range(abs(count)):
                 cosine, sine = cosine * c - sine * s, sine * c + cosine * s
         return cosine, sine
 
-    def call(self, node: Node) -> JetFraction:
-        kind = node.value
-        if kind not in FUNCTIONS or self.known(kind):
-            return super().call(node)
-        argument = self.value(node.children[0])
-        if kind in ("log", "ln"):
-            return self._log(node, argument)
-        if kind == "sqrt":
-            return self._rational_power(node, argument, QQ((1, 2)))
-        if kind == "exp":
-            return self._exp(node, argument)
-        if kind.endswith("h"):
-            up = self._exp(node, argument)
-            cosine, sine = (up + up**-1) / 2, (up - up**-1) / 2
-        else:
-            cosine, sine = self._cosine_and_sine(node, argument)
-        return {"cos": cosine, "sin": sine, "tan": sine / cosine}[kind[:3]]
 
-    def general_power(self, node: Node, base: JetFraction, exponent: JetFraction) -> JetFraction:
-        if exponent.is_number():
-            return self._rational_power(node, base, exponent.leading_number())
-        return self._exp(node, exponent * self._log(node, base))
+def _tangent_polynomial(turns: Any) -> Any:
+    if turns.denominator() > _LARGEST_MULTIPLE // 4:
+        raise FunctionError(
+            f"the denominator of a multiple of pi is limited to {_LARGEST_MULTIPLE // 8}"
+        )
+    return AA(tan(pi * turns)).minpoly()
 
 
-def equation(added: Added, tower: Tower) -> JetFraction:
+def equation(added: Added, derivation: Derivation) -> JetFraction:
     """Return the fraction that is zero for a name that is no parameter."""
     if added.kind == "root":
         return added.value**added.degree - added.argument
+    if added.is_algebraic:
+        minimal = _tangent_polynomial(added.argument.leading_number())
+        return total(added.value**k * number(c) for k, c in enumerate(minimal))
     rate = {"exp": added.value, "log": ONE / added.argument, "tan": added.value**2 + 1}[added.kind]
-    return variable(Symbol(added.name, 1)) - rate * tower.derivation(added.argument)
+    return variable(Symbol(added.name, 1)) - rate * derivation(added.argument)
 
 
 def meaning(added: Added, tower: Tower) -> str:

@@ -6,23 +6,27 @@ import math
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from sage.all import QQ, PolynomialRing, PowerSeriesRing, latex
+from sage.all import QQ, SR, PolynomialRing, PowerSeriesRing, latex
 
+import sympy
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.power_series_ring_element import PowerSeries
 from sage.rings.rational import Rational
-from sage.structure.element import RingElement
+from sage.structure.element import Expression, RingElement
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.elimination import prime, reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.rules import Rules
-from sage_diffres.formats import files
+from sage_diffres.formats import files, printing
+from sage_diffres.formats.dialects import source as dialects
+from sage_diffres.formats.parser import Parser
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.tokens import spelled
 from sage_diffres.formats.trees import as_text
@@ -30,6 +34,7 @@ from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.models import functions, reading, series
+from sage_diffres.models.layout import Declarations
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.element import DifferentialElement, natural
 from sage_diffres.rings.parent import as_list, split_names
@@ -49,6 +54,20 @@ def _names(given: Any) -> tuple[str, ...]:
     )
 
 
+def _formulas(given: Mapping[Any, Any]) -> dict[str, str]:
+    """Return names and formulas as text."""
+    found = {}
+    for key, formula in given.items():
+        if len(names := _names(key)) != 1:
+            raise ValueError(f"{key!r} is not one name")
+        text = found[names[0]] = as_text(formula) or str(formula)
+        parser = Parser(text, one=True)
+        if parser.equation().right:
+            raise ValueError(f"the formula for {names[0]} must be an expression, not an equation")
+        parser.finish()
+    return found
+
+
 class ODEModel(SageObject):
     r"""
     A model with states, inputs, outputs and constant parameters.
@@ -58,12 +77,15 @@ class ODEModel(SageObject):
     - ``equations`` -- text, or a list of texts and symbolic or SymPy equations. ``x' = ...``
       makes ``x`` a state, and ``y = ...`` defines ``y``. The right sides are rational, or use
       ``exp``, ``log``, ``sqrt``, ``sin``, ``cos``, ``tan``, their hyperbolic forms, and powers.
-      Equations may also be implicit, or constrain the states; the model is then their general solution.
+      Equations may also be implicit, or constrain the states; the model is then their general
+      solution. ``k = 2`` gives a parameter a value, and ``x(0) = 1`` a state. The text may be
+      LaTeX, or come from Mathematica, Julia, Maple or SymPy.
     - ``inputs`` -- the names of arbitrary functions; every other name is a constant parameter
-    - ``outputs`` -- the observed names, states or not (default: the defined names that no other
-      equation uses, or failing those all defined names)
+    - ``outputs`` -- the observed names, states or not, or a dict of new names and their formulas
+      (default: the defined names that no other equation uses, or failing those all that vary)
     - ``algebraic`` -- the functions that have neither a derivative nor an equation of their own
-    - ``time`` -- the name of the independent variable
+    - ``time`` -- the independent variable (default: the one that the derivatives name, or ``t``)
+    - ``values`` -- a dict of values for some parameters; see :meth:`specialize`
 
     EXAMPLES::
 
@@ -79,14 +101,22 @@ class ODEModel(SageObject):
         [y''^2 - 2*a*y'*y'' + y'^2*u'^2 + a^2*y'^2 - 2*a*y*y'*u'^2 + a^2*y^2*u'^2 - u'^2]
     """
 
+    _is_stored: bool
+
+    def __new__(cls, *arguments: object, **options: object) -> Self:
+        model: Self = super().__new__(cls)
+        model._is_stored = list(map(type, arguments)) == [str, tuple, tuple, tuple, str]  # format 1
+        return model
+
     @in_session
     def __init__(
         self,
         equations: Equations,
         inputs: Names = (),
-        outputs: Names | None = None,
+        outputs: Names | Substitutions | None = None,
         algebraic: Names = (),
-        time: str = "t",
+        time: str | None = None,
+        values: Substitutions | None = None,
         *,
         timeout: float | None = None,
     ) -> None:
@@ -94,30 +124,60 @@ class ODEModel(SageObject):
         if None in texts or isinstance(equations, Mapping):
             raise TypeError("a model's equations are text, or symbolic or SymPy equations")
         text = "\n".join(filter(None, texts))
-        if len(clock := _names(time)) != 1:
+        if time is not None and len(_names(time)) != 1:
             raise ValueError("the time must be one name")
-        self._arguments = (
-            text,
+        self._text, self._fixed = text, _formulas(values or {})
+        self._observed = _formulas(outputs) if isinstance(outputs, Mapping) else None
+        self._declared = Declarations(
             _names(inputs),
-            None if outputs is None else _names(outputs),
+            None if outputs is None else _names(list(outputs) if self._observed else outputs),
             _names(algebraic),
-            clock[0],
+            time and _names(time)[0],
+            tuple(self._fixed),
         )
-        self._model = model = work.run(lambda: reading.read_model(*self._arguments))
+        self._model = model = self._read()
         self._memo = Memo()
         names = model.tower.parameters
         base = PolynomialRing(QQ, len(names), names) if names else QQ
-        derivation = {name: 1 for name in names if name == clock[0]}
+        derivation = {name: 1 for name in names if name == model.time}
         self._ring = DifferentialPolynomialRing(base, model.tower.indeterminates, derivation)
+
+    def _read(self) -> reading.Model:
+        def read() -> reading.Model:
+            source = dialects.read(self._text)
+            present = {spelled(token.text) for token in source.tokens}
+            if strangers := [
+                name for name in self._fixed if name not in present and not self._observed
+            ]:
+                raise ValueError(f"the equations have no parameter {strangers[0]}")
+            for name, formula in (*(self._observed or {}).items(), *self._fixed.items()):
+                source = (
+                    source if formula == name else dialects.extended(source, f"{name} = {formula}")
+                )
+            return reading.read_model(source, self._declared)
+
+        try:
+            return work.run(read)
+        except ValueError as error:
+            if not self._is_stored:
+                raise
+            model = work.run(
+                lambda: reading.read_model(dialects.plain(self._text), self._declared, False)
+            )
+            warnings.warn(
+                f"this model is read as when it was saved; new text would be refused: {error}",
+                stacklevel=2,
+            )
+            return model
 
     @classmethod
     def from_file(
         cls,
         path: str | os.PathLike[str],
         inputs: Names = (),
-        outputs: Names | None = None,
+        outputs: Names | Substitutions | None = None,
         algebraic: Names = (),
-        time: str = "t",
+        time: str | None = None,
         encoding: str | None = None,
         *,
         timeout: float | None = None,
@@ -138,13 +198,24 @@ class ODEModel(SageObject):
             files.read_text(path, encoding), inputs, outputs, algebraic, time, timeout=timeout
         )
 
+    def _arguments(self, values: Mapping[str, str]) -> tuple[Any, ...]:
+        model = self._model
+        plain = (
+            self._text,
+            model.inputs,
+            self._observed or model.outputs,
+            self._declared.algebraic,
+            model.time,
+        )
+        return (*plain, dict(values)) if values else plain
+
     def __reduce__(self) -> tuple[Any, ...]:
-        text, inputs, _, algebraic, time = self._arguments
-        return Public("ODEModel"), (text, inputs, self._model.outputs, algebraic, time)
+        return Public("ODEModel"), self._arguments(self._fixed)
 
     def _key(self) -> tuple[Any, ...]:
         model = self._model
-        return model.inputs, model.outputs, frozenset(model.equations), model.added
+        initial = frozenset(model.initial.items())
+        return model.inputs, model.outputs, frozenset(model.equations), model.added, initial
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ODEModel) and self._key() == other._key()
@@ -163,6 +234,14 @@ class ODEModel(SageObject):
         extra = {
             "algebraic": self._model.algebraic,
             "time": [time] if time else [],
+            "values": [
+                f"{name} = {printing.show(v, self._model.tower)}"
+                for name, v in self._model.values.items()
+            ],
+            "initial values": [
+                f"{printing.symbol_text(s)}(0) = {printing.show(v, self._model.tower)}"
+                for s, v in self._model.initial.items()
+            ],
             "added": [f"{name} = {text}" for name, text in self.added_variables().items()],
         }
         parts.update((role, tuple(names)) for role, names in extra.items() if names)
@@ -254,6 +333,41 @@ class ODEModel(SageObject):
         return {
             added.name: functions.meaning(added, self._model.tower) for added in self._model.added
         }
+
+    def initial_values(self) -> dict[DifferentialPolynomial, DifferentialElement]:
+        r"""
+        Return the initial values that the equations give.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x'' = -x; x(0) = a; x'(0) = 0").initial_values()
+            {x: a, x': 0}
+        """
+        wrap = self._ring._wrap_widening
+        return {
+            self._ring._wrap(variable(s)): wrap(value) for s, value in self._model.initial.items()
+        }
+
+    @in_session
+    def specialize(self, values: Substitutions, *, timeout: float | None = None) -> ODEModel:
+        r"""
+        Return the model in which some parameters have values: numbers, or formulas in the others.
+
+        The values also go into exponents and functions.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = -k*x^n; y = x")
+            sage: M.specialize({"n": 2, "k": 0.5}).input_output_equations()
+            [2*y' + y^2]
+        """
+        given, added = _formulas(values), self.added_variables()
+        for name in given:
+            if self._model.tower.derivation.parameters.get(name, 1) or name in added:
+                raise ValueError(f"{name} is not a parameter of the model")
+        return ODEModel(*self._arguments({**self._fixed, **given}))
 
     def equations(self) -> list[DifferentialPolynomial]:
         r"""
@@ -353,21 +467,34 @@ class ODEModel(SageObject):
             result = self.reduce(result.derivative())
         return result
 
-    def _initial_values(self, values: Mapping[Any, Any], count: int) -> dict[Symbol, Any]:
+    def _constant(self, value: ElementLike) -> Any:
+        """Return a rational number, or else a symbolic expression."""
+        if isinstance(value, (Expression, sympy.Basic)):
+            if not (found := SR(value)).is_exact():
+                raise TypeError(
+                    f"{value} is inexact; write a fraction, or give the decimal as text"
+                )
+            return found
+        element = self._ring.fraction_field()(value)
+        if not self._model.tower.derivation.is_constant(element._value):
+            raise ValueError(f"{value} is not constant")
+        return element.symbolic() if element._value.symbols() else QQ(element)
+
+    def _given_values(self, values: Mapping[Any, Any], count: int) -> dict[Symbol, Any]:
         given = {}
         for key, value in values.items():
             symbol = self._ring._symbol(key)
             if symbol.name not in self._model.inputs:
-                given[symbol] = QQ(self._ring(value))
+                given[symbol] = self._constant(value)
                 continue
             if symbol.order:
                 raise ValueError(
                     f"give the input {symbol.name} as a whole, as a polynomial or a power series"
                 )
             if (text := as_text(value)) is not None:
-                clock = DifferentialPolynomialRing(QQ[self._arguments[-1]].fraction_field(), "_")
+                clock = DifferentialPolynomialRing(QQ[self._model.time].fraction_field(), "_", {})
                 value = clock(text).constant_coefficient()
-            terms = PowerSeriesRing(QQ, self._arguments[-1], default_prec=count)(value)
+            terms = PowerSeriesRing(QQ, self._model.time, default_prec=count)(value)
             if terms.prec() < count:
                 raise ValueError(f"the series for {symbol.name} needs a precision of {count}")
             given.update(
@@ -375,7 +502,7 @@ class ODEModel(SageObject):
             )
         return given
 
-    @long_running
+    @in_session
     def series_solution(
         self,
         values: Substitutions | None = None,
@@ -383,12 +510,13 @@ class ODEModel(SageObject):
         seed: int | None = None,
         *,
         timeout: float | None = None,
-    ) -> dict[str, PowerSeries | Rational]:
+    ) -> dict[str, PowerSeries | Rational | Expression]:
         r"""
         Return a power series solution at time 0, and the parameters' values, ready for ``subs``.
 
-        ``values`` gives rational parameters and initial values, and each input as a polynomial or
-        a series. With a ``seed``, whatever is missing is drawn at random.
+        ``values`` gives parameters and initial values, rational or symbolic, and each input as a
+        polynomial or a series. The model's own initial values fill in, and with a ``seed`` the rest
+        is drawn at random. A series has symbolic coefficients unless they are all rational.
 
         EXAMPLES::
 
@@ -399,30 +527,23 @@ class ODEModel(SageObject):
             sage: M.input_output_equations()[0].subs(M.series_solution(seed=1))
             O(t^9)
         """
-        count, time = natural(precision, "the precision"), self._arguments[-1]
+        count, time = natural(precision, "the precision"), self._model.time
         reach = sum(
             value.order(self._model.inputs)
             for value in self._model.equations
             if value.jets(self._model.inputs)
         )
-        given = self._initial_values(values or {}, count + reach)
+        given = self._given_values(values or {}, count + reach)
         if Symbol(time, 0) in given:
             raise ValueError("the series are at time 0; the time takes no value")
         found = series.derivatives(self._model, given, count, None if seed is None else int(seed))
-        ring = PowerSeriesRing(QQ, time)
-        return {
-            **{
-                name: ring(
-                    [found[Symbol(name, k)] / math.factorial(k) for k in range(count)], count
-                )
-                for name in self._ring._names_own
-            },
-            **{
-                name: found[Symbol(name, 0)]
-                for name in self._model.tower.parameters
-                if name != time
-            },
-        }
+        solution = {}
+        for name in self._ring._names_own:
+            terms = [found[Symbol(name, k)] / math.factorial(k) for k in range(count)]
+            is_symbolic = any(isinstance(term, Expression) for term in terms)
+            solution[name] = PowerSeriesRing(SR if is_symbolic else QQ, time)(terms, count)
+        parameters = (name for name in self._model.tower.parameters if name != time)
+        return solution | {name: found[Symbol(name, 0)] for name in parameters}
 
     def _eliminated(
         self, kept: tuple[str, ...], options: prime.Options
@@ -520,7 +641,8 @@ class ODEModel(SageObject):
         r"""
         Return the coefficients of an input-output equation made monic, as functions of the parameters.
 
-        Identifiability analysis starts from these. ``equation`` may be left out if there is one output.
+        They are not the identifiable functions: one experiment may determine fewer, and a model with
+        functions or several outputs more. ``equation`` may be left out if there is one output.
 
         EXAMPLES::
 
@@ -532,7 +654,7 @@ class ODEModel(SageObject):
         if equation is None and len(self._model.outputs) > 1:
             raise ValueError("the model has several outputs; pass one of input_output_equations()")
         f = self.input_output_equations()[0] if equation is None else self._ring(equation)
-        symbols = f._jets() + f._value.jets([self._arguments[-1]])
+        symbols = f._jets() + f._value.jets([self._model.time])
         parts = sorted(f._value.collect(symbols).items(), reverse=True)
         field = self._ring.base_ring().fraction_field()
         return {

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from sage.all import QQ
 
 from sage_diffres.algorithms.elimination.rules import Rules
-from sage_diffres.formats.parser import Equation, Node, Parser
-from sage_diffres.formats.tokens import error_at, spelled
+from sage_diffres.formats.dialects.common import Source
+from sage_diffres.formats.parser import FUNCTIONS, Node
+from sage_diffres.formats.reading import Reader
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.tower import Tower
 from sage_diffres.models import functions, solving
-from sage_diffres.models.functions import Added, FunctionReader
+from sage_diffres.models.functions import Added, Functions
+from sage_diffres.models.layout import Declarations, Layout
 
 
 @dataclass(frozen=True)
@@ -23,187 +25,130 @@ class Model:
     """``algebraic`` names are neither differentiated nor outputs. An output may be a state.
 
     The ``rules`` are the equations themselves, unless those have constraints or are not triangular.
+    ``values`` are the constants that were put in, and ``initial`` the given derivatives at time 0.
     """
 
     tower: Tower
+    time: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     algebraic: tuple[str, ...]
     added: tuple[Added, ...]
+    values: Mapping[str, JetFraction]
+    initial: Mapping[Symbol, JetFraction]
     equations: tuple[JetFraction, ...]
     inequations: tuple[JetFraction, ...]
     rules: Rules
 
 
-def _with_exponentials(node: Node) -> Node:
-    """Read ``e^x``, which is how Sage prints it, as ``exp(x)``."""
-    if not node.children:
-        return node
-    children = tuple(map(_with_exponentials, node.children))
-    if (
-        node.kind == "power"
-        and children[0][::2] == ("name", "e")
-        and any(n.kind == "name" for n in _walk(children[1]))
-    ):
-        return Node("call", node.offset, "exp", children[1:])
-    return node._replace(children=children)
+class _ModelReader(Reader):
+    """Reads functions, with the definitions put into their arguments so that relations show."""
 
+    def __init__(self, layout: Layout, tower: Tower, divisors: Mapping[int, int]) -> None:
+        self.layout, self.functions = layout, Functions(tower, divisors)
+        super().__init__(layout.text, replace(tower, derivation=self.functions.derivation))
+        self.time = layout.time
+        self.names.update((name, name) for name in (layout.time, *layout.values))
+        self.right_sides: dict[str, JetFraction] = {}
+        for name, node in layout.values.items():
+            self.constants[name] = self.right_sides[name] = self.value(node)
 
-def _walk(*roots: Node | None) -> Iterator[Node]:
-    pending = [root for root in reversed(roots) if root]
-    while pending:
-        yield (node := pending.pop())
-        pending += reversed(node.children)
+    def _symbol(self, node: Node) -> Symbol | None:
+        is_value = node.kind == "name" and self.known(node.value) in self.layout.values
+        return None if is_value else super()._symbol(node)
 
+    def _right_side(self, name: str) -> JetFraction:
+        if name not in self.right_sides:
+            right = self.layout.definitions[name].right
+            assert right
+            self.right_sides[name] = self.value(right)
+        return self.right_sides[name]
 
-def _name(node: Node, time: str) -> str | None:
-    """Return the name in ``x`` or ``x(t)``."""
-    if node.kind == "call":
-        inner = node.children[0]
-        applied = (
-            inner.kind == "name"
-            and spelled(inner.value) == time
-            and node.value not in functions.FUNCTIONS
+    def inlined(self, value: JetFraction) -> JetFraction:
+        """Replace each defined name by its definition."""
+        definitions = {} if self.layout.is_circular else self.layout.definitions
+        while names := sorted(name for name in value.names() if name in definitions):
+            value = self.tower.derivation.substitute(value, {n: self._right_side(n) for n in names})
+        return value
+
+    def _applied(self, kind: str, argument: JetFraction) -> JetFraction:
+        if kind in ("log", "ln"):
+            return self.functions.log(argument)
+        if kind == "sqrt":
+            return self.functions.power(argument, QQ((1, 2)))
+        if kind == "exp":
+            return self.functions.exp(argument)
+        if kind.endswith("h"):
+            up = self.functions.exp(argument)
+            cosine, sine = (up + up**-1) / 2, (up - up**-1) / 2
+        else:
+            cosine, sine = self.functions.cosine_and_sine(argument)
+        return (
+            cosine if kind.startswith("cos") else sine if kind.startswith("sin") else sine / cosine
         )
-        return spelled(node.value) if applied else None
-    return spelled(node.value) if node.kind == "name" else None
 
-
-def _differentiated(node: Node, time: str) -> str | None:
-    while node.kind == "derivative":
-        node = node.children[0]
-        if name := _name(node, time):
-            return name
-    return None
-
-
-class _Layout:
-    """The role of each name, read off the shape of the equations."""
-
-    def __init__(
-        self, text: str, inputs: Sequence[str], algebraic: Sequence[str], time: str
-    ) -> None:
-        self.text, self.inputs, self.time = text, inputs, time
-        self.equations = []
-        for left, relation, right in Parser(text, [time]).equations():
-            if relation != "=":
-                raise error_at(text, left.offset, "a model has no inequations")
-            self.equations.append(
-                Equation(_with_exponentials(left), "=", right and _with_exponentials(right))
-            )
-        if not self.equations:
-            raise ValueError("a model needs at least one equation")
-        self.nodes = [list(_walk(left, right)) for left, _, right in self.equations]
-        every = [node for nodes in self.nodes for node in nodes]
-        if any(_name(node, time) == "e" for node in every):
-            for node in every:
-                if (
-                    node.kind == "call"
-                    and node.value == "exp"
-                    and not text.startswith("exp", node.offset)
-                ):
-                    raise error_at(
-                        text,
-                        node.offset,
-                        "e is a name here, so this power is ambiguous; write exp(...), or rename e",
-                    )
-        self.states: set[str] = set()
-        self.owners = [self._explicit_name(equation) for equation in self.equations]
-        taken: set[str | None] = set()
-        for name, equation in zip(self.owners, self.equations):
-            self._check_definable(name, equation, taken)
-            taken.add(name)
-        for i, nodes in enumerate(self.nodes):
-            self.owners[i] = self.owners[i] or self._implicit_name(nodes, algebraic, taken)
-            taken.add(self.owners[i])
-        present = {_name(node, time) for node in every}
-        others = [*sorted(self.states), *(name for name in algebraic if name in present)]
-        self.defined = dict.fromkeys([*filter(None, self.owners), *others])  # a set with an order
-
-    def _explicit_name(self, equation: Equation) -> str | None:
-        if state := _differentiated(equation.left, self.time):
-            self.states.add(state)
-        return state or (_name(equation.left, self.time) if equation.right else None)
-
-    def _check_definable(
-        self, name: str | None, equation: Equation, taken: Container[str | None]
-    ) -> None:
-        if name and name in taken:
-            raise error_at(self.text, equation.left.offset, f"{name} is defined twice")
-        if name in self.inputs or name == self.time:
-            role = "the time" if name == self.time else "an input"
-            raise error_at(
-                self.text, equation.left.offset, f"{name} is {role}, so it cannot have an equation"
-            )
-
-    def _implicit_name(
-        self, nodes: Sequence[Node], algebraic: Sequence[str], taken: Container[str | None]
-    ) -> str | None:
-        """Return the one name that an implicit equation is left to determine, if there is one."""
-        moving = {name for node in nodes if (name := _differentiated(node, self.time))}
-        fresh = [n for n in moving if n not in taken and n not in (*self.inputs, self.time)]
-        self.states.update(fresh)
-        if fresh:
-            return fresh[0] if len(fresh) == 1 else None
-        present = {_name(node, self.time) for node in nodes}
-        return next((name for name in algebraic if name in present and name not in taken), None)
-
-    def parameters(self) -> list[str]:
-        """Return the other names, time included; refuse one that is written as a function."""
-        found = set()
-        for nodes in self.nodes:
-            arguments = {
-                id(node.children[0])
-                for node in nodes
-                if node.kind == "call" and _name(node, self.time)
-            }
-            for node in nodes:
-                name = _differentiated(node, self.time) or _name(node, self.time)
-                if (
-                    name is None
-                    or name in self.defined
-                    or name in self.inputs
-                    or id(node) in arguments
-                ):
-                    continue
-                if node.kind != "name":
-                    raise error_at(
-                        self.text,
-                        node.offset,
-                        f"{name} is an unknown function: it has "
-                        "no equation, and is not among the inputs",
-                    )
-                found.add(name)
-        return sorted(found)
-
-    def unused(self) -> list[str]:
-        """Return the names of order 0 that no other equation uses."""
-        uses = Counter(
-            name for nodes in self.nodes for name in {_name(n, self.time) for n in nodes}
-        )
-        return [name for name in self.defined if name not in self.states and uses[name] == 1]
-
-
-def _read(layout: _Layout, tower: Tower) -> tuple[FunctionReader, list[JetFraction]]:
-    divisors: dict[int, int] = {}
-    while True:
-        reader = FunctionReader(layout.text, tower, divisors)
-        reader.time = layout.time
-        reader.names.setdefault(layout.time, layout.time)
+    def call(self, node: Node) -> JetFraction:
+        if node.value not in FUNCTIONS or self.known(node.value):
+            return super().call(node)
         try:
-            return reader, [reader.difference(equation) for equation in layout.equations]
+            return self._applied(node.value, self.inlined(self.value(node.children[0])))
+        except (functions.FunctionError, ZeroDivisionError) as error:
+            raise self.error(node, str(error)) from None
+
+    def general_power(self, node: Node, base: JetFraction, exponent: JetFraction) -> JetFraction:
+        try:
+            base, exponent = self.inlined(base), self.inlined(exponent)
+            if exponent.is_number():
+                return self.functions.power(base, exponent.leading_number())
+            return self.functions.exp(exponent * self.functions.log(base))
+        except (functions.FunctionError, ZeroDivisionError) as error:
+            raise self.error(node, str(error)) from None
+
+    def equation_values(self) -> list[JetFraction]:
+        """Return each equation as a fraction; a value that is an output keeps its name on the left."""
+        return [
+            variable(Symbol(name, 0)) - self.constants[name]
+            if name and name in self.constants
+            else self.difference(equation)
+            for name, equation in zip(self.layout.owners, self.layout.equations)
+        ]
+
+
+def _read(
+    layout: Layout, tower: Tower
+) -> tuple[_ModelReader, list[JetFraction], dict[Symbol, JetFraction]]:
+    divisors: Mapping[int, int] = {}
+    while True:
+        try:
+            reader = _ModelReader(layout, tower, divisors)
+            values = reader.equation_values()
+            initial = {
+                symbol: reader.inlined(reader.value(node))
+                for symbol, node in layout.initial.items()
+            }
         except functions.RefineError as error:
-            divisors = dict(error.divisors)
+            divisors = error.divisors
+        else:
+            return reader, values, initial
 
 
-def _solved(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) -> solving.Solved:
-    tower = reader.tower
-    moving = [added for added in reader.added if tower.is_indeterminate(added.name)]
+def _needed(added: Sequence[Added], values: Sequence[JetFraction]) -> tuple[Added, ...]:
+    """Drop the names that have cancelled."""
+    used = {name for value in values for name in value.names()}
+    for later in reversed(added):
+        if later.name in used:
+            used |= later.argument.names()
+    return tuple(entry for entry in added if entry.name in used)
+
+
+def _solved(
+    layout: Layout, tower: Tower, values: list[JetFraction], moving: Sequence[Added]
+) -> solving.Solved:
     for name, value, equation in zip(layout.owners, values, layout.equations):
         if name and value.numerator().order([name]) < (name in layout.states):
-            raise reader.error(equation.left, f"the equation does not determine {name}")
-    values = values + [functions.equation(added, tower) for added in moving]
+            raise layout.error(equation.left, f"the equation does not determine {name}")
+    values = values + [functions.equation(added, tower.derivation) for added in moving]
     owners = [*layout.owners, *(added.name for added in moving)]
     try:
         return solving.solved(tower, values, owners, layout.inputs)
@@ -212,55 +157,80 @@ def _solved(layout: _Layout, reader: FunctionReader, values: list[JetFraction]) 
             raise ValueError(
                 f"the equations define their left sides in a circle, and {error}"
             ) from None
-        raise reader.error(
+        raise layout.error(
             layout.equations[owners.index(None)].left,
             f"cannot tell what this equation determines: as a constraint, it leaves a model whose "
             f"equations {error}; list the variable that it determines in algebraic=",
         ) from None
 
 
-def read_model(
-    text: str,
-    inputs: Sequence[str],
-    outputs: Sequence[str] | None,
-    algebraic: Sequence[str],
-    time: str,
-) -> Model:
-    """Read a model; without ``outputs`` they are the defined names that nothing else uses."""
-    layout = _Layout(text, inputs, algebraic, time)
-    plain = [name for name in layout.defined if name not in layout.states]
-    if outputs is None:
-        outputs = [name for name in layout.unused() or plain if name not in algebraic]
-    used = {_name(node, time) for nodes in layout.nodes for node in nodes}
+def _check_lists(layout: Layout, outputs: Sequence[str]) -> None:
+    plain = {name for name in layout.defined if name not in layout.states}
     for names, pool, role in (
         (outputs, layout.defined, "output"),
-        (algebraic, plain, "algebraic variable"),
-        (inputs, used, "input"),
+        (layout.algebraic, plain, "algebraic variable"),
+        (layout.inputs, layout.uses, "input"),
     ):
         for name, count in Counter(names).items():
-            if name not in pool or count > 1 or name == time:
-                raise ValueError(
-                    f"the {role} {name} is listed twice"
-                    if count > 1
-                    else f"the equations have no {role} {name}"
-                )
+            if count > 1:
+                raise ValueError(f"the {role} {name} is listed twice")
+            if name not in pool or name == layout.time:
+                raise ValueError(f"the equations have no {role} {name}")
+
+
+def _check_constants(
+    layout: Layout, reader: _ModelReader, initial: Mapping[Symbol, JetFraction], rules: Rules
+) -> None:
+    for name, node in layout.values.items():
+        if not reader.functions.is_constant(reader.inlined(reader.constants[name])):
+            raise layout.error(node, f"the value of {name} must be constant")
+    for symbol, value in initial.items():
+        if not reader.functions.is_constant(value):
+            raise layout.error(layout.initial[symbol], "an initial value must be constant")
+        if (
+            symbol.order >= max(v.order([symbol.name]) for v in rules.equations.values())
+            and None not in layout.owners
+        ):
+            raise layout.error(
+                layout.initial[symbol],
+                f"the equation for {symbol.name} already fixes this derivative at time 0",
+            )
+
+
+def read_model(source: Source, declared: Declarations, strict: bool = True) -> Model:
+    """Read a model; without outputs declared, they are the defined names that nothing else uses."""
+    layout = Layout(source, declared, strict)
+    outputs = layout.default_outputs() if declared.outputs is None else declared.outputs
+    _check_lists(layout, outputs)
     observed = set(outputs)
-    others = [name for name in layout.defined if name not in observed]
-    images = {name: ONE if name == time else ZERO for name in layout.parameters()}
-    reader, values = _read(layout, Tower(QQ, Derivation(images), (*outputs, *inputs, *others)))
-    equations, inequations, rules = _solved(layout, reader, values)
-    new = [added.name for added in reader.added if added.name in rules.orders]
-    moving = layout.states.union(a.name for a in reader.added if a.kind != "root")
+    names = (*outputs, *layout.inputs, *(name for name in layout.defined if name not in observed))
+    rates = {name: ONE if name == layout.time else ZERO for name in layout.parameters()}
+    reader, values, initial = _read(layout, Tower(QQ, Derivation(rates), names))
+    constants = {name: reader.constants[name] for name in layout.values}
+    added = _needed(reader.functions.added, [*values, *initial.values(), *constants.values()])
+    moving = [entry for entry in added if entry.name not in reader.tower.derivation.parameters]
+    rates.update(
+        (entry.name, ZERO) for entry in added if entry.name in reader.tower.derivation.parameters
+    )
+    new = [entry.name for entry in moving]
+    tower = Tower(QQ, Derivation(dict(sorted(rates.items()))), (*names, *new))
+    if not tower.indeterminates:
+        raise ValueError("the equations only set constants; write x' = ... for a state")
+    equations, inequations, rules = _solved(layout, tower, values, moving)
+    _check_constants(layout, reader, initial, rules)
+    states = layout.states.union(entry.name for entry in moving if not entry.is_algebraic)
     determined = [*layout.defined, *new]
-    parameters = dict(sorted(reader.tower.derivation.parameters.items()))
     return Model(
-        Tower(QQ, Derivation(parameters), (*outputs, *inputs, *others, *new)),
-        tuple(name for name in determined if name in moving),
-        tuple(inputs),
-        tuple(outputs),
-        tuple(name for name in determined if name not in moving and name not in observed),
-        tuple(reader.added),
-        equations,
-        inequations,
-        rules,
+        tower=tower,
+        time=layout.time,
+        states=tuple(name for name in determined if name in states),
+        inputs=layout.inputs,
+        outputs=tuple(outputs),
+        algebraic=tuple(name for name in determined if name not in states and name not in observed),
+        added=added,
+        values=constants,
+        initial=initial,
+        equations=equations,
+        inequations=inequations,
+        rules=rules,
     )

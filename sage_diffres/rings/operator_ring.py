@@ -62,8 +62,10 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     def __classcall__(
         cls: Any, base: Parent, names: Names = "D", derivation: DerivationLike | None = None
     ) -> DifferentialOperatorRing:
-        images = derivation_images(base, derivation)
-        return UniqueRepresentation.__classcall__(cls, base, split_names(names), images)
+        own = split_names(names)
+        suspects = [name[1:].lstrip("_") for name in own if name[0] in "Dd"]  # the x of Dx
+        images = derivation_images(base, derivation, (*suspects, "t", "x"))
+        return UniqueRepresentation.__classcall__(cls, base, own, images)
 
     def __init__(
         self, base: Parent, names: Names, derivation: DerivationLike | None = None
@@ -137,7 +139,9 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             source = given.parent()
             if source.twisting_morphism() is not None:
                 raise ValueError("the Ore polynomial has a twisting morphism")
-            ring = DifferentialOperatorRing(source.base_ring(), "D_", source.twisting_derivation())
+            ring = DifferentialOperatorRing(
+                source.base_ring(), "D_", source.twisting_derivation() or {}
+            )
             given = ring(given.list())
         if isinstance(given, DifferentialOperator):
             self._coefficients.derivation.check_agrees(given._derivation)

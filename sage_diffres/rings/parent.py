@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -65,8 +66,11 @@ def _is_plain_step(ring: Any) -> bool:
     )
 
 
-def derivation_images(base: Any, derivation: Any) -> Images:
-    """Return the nonzero derivatives of the parameters that ``base`` does not yet derive."""
+def derivation_images(base: Any, derivation: Any, suspects: Sequence[str] = ("t",)) -> Images:
+    """Return the nonzero derivatives of the parameters that ``base`` does not yet derive.
+
+    With no derivation given, warn if one of the ``suspects`` is about to become a constant.
+    """
     described = tower.tower_of(base)
     settled = base
     while _is_plain_step(settled):
@@ -74,6 +78,13 @@ def derivation_images(base: Any, derivation: Any) -> Images:
             settled.ring() if isinstance(settled, FractionField_generic) else settled.base_ring()
         )
     fixed = tower.tower_of(settled).names
+    for name in [n for n in suspects if n in described.parameters and n not in fixed][:1]:
+        if derivation is None:
+            warnings.warn(
+                f"{name} is taken to be a constant; pass derivation={{{name!r}: 1}} if it is the "
+                f"independent variable, or derivation={{{name!r}: 0}} if not",
+                stacklevel=3,
+            )
     if isinstance(derivation, RingDerivation):
         if derivation.parent().twisting_morphism() is not None:
             raise ValueError("a twisted derivation is not supported")

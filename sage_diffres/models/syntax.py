@@ -1,0 +1,52 @@
+"""Questions about the parsed equations of a model, and rewriting them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from sage_diffres.formats.parser import FUNCTIONS, Equation, Node
+from sage_diffres.formats.tokens import spelled
+
+
+def walk(*roots: Node | None) -> Iterator[Node]:
+    """Yield all nodes, in the order of the text."""
+    pending = [root for root in reversed(roots) if root]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(node.children)
+
+
+def rewritten(equation: Equation, rule: Callable[[Node], Node]) -> Equation:
+    """Apply a rule to each node, children first."""
+
+    def visit(node: Node) -> Node:
+        return rule(
+            node._replace(children=tuple(map(visit, node.children))) if node.children else node
+        )
+
+    return Equation(
+        visit(equation.left), equation.relation, equation.right and visit(equation.right)
+    )
+
+
+def name_of(node: Node, time: str) -> str | None:
+    """Return the name in ``x`` or ``x(t)``."""
+    if node.kind == "call":
+        inner = node.children[0]
+        is_applied = inner.kind == "name" and spelled(inner.value) == time
+        return spelled(node.value) if is_applied and node.value not in FUNCTIONS else None
+    return spelled(node.value) if node.kind == "name" else None
+
+
+def differentiated(node: Node, time: str) -> str | None:
+    """Return the name in a derivative of ``x`` or ``x(t)``."""
+    while node.kind == "derivative":
+        node = node.children[0]
+        if name := name_of(node, time):
+            return name
+    return None
+
+
+def names_in(node: Node | None, time: str) -> set[str]:
+    """Return the names in an expression; the ``t`` of ``x(t)`` counts as one."""
+    return {name for part in walk(node) if (name := name_of(part, time))}
