@@ -9,6 +9,7 @@ import sage.all  # noqa: F401
 from sage_diffres.formats import saving as _saving
 from sage_diffres.formats.tokens import ParseError
 from sage_diffres.models.model import ODEModel
+from sage_diffres.models.report import IdentifiabilityReport
 from sage_diffres.rings.differential_operator import DifferentialOperator
 from sage_diffres.rings.fraction_field import DifferentialFraction, DifferentialFractionField
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
@@ -42,6 +43,7 @@ __all__ = [
     "DifferentialPolynomialRing",
     "DifferentialSystem",
     "EliminationTimeout",
+    "IdentifiabilityReport",
     "Implicitization",
     "LabelledMatrix",
     "MixedCell",

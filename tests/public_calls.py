@@ -72,6 +72,8 @@ def calls():
         (M, "input_output_equations characteristic_set monic_coefficients"),
         (M, "state_equation reduce lie_derivative", "x"),
         (M, "series_solution", {"x": 1, "a": 2}),
+        (M, "identifiability identifiable_functions experiments_needed reparametrize"),
+        (M, "parameters_to_fix state_to_measure"),
         (M, "specialize", {"a": 2}),
         (M, "from_file", MODEL),
         (T, "matrix degenerate_points"),
@@ -110,6 +112,7 @@ QUICK = {
     "is_irredundant is_linear is_super_essential leading_matrix operator_matrix order_bounds "
     "essential_subsystem is_laurent_essential jacobi_bounds support_matrix "
     "orders ring super_essential_subsystem symbol_matrix unknowns",
+    "IdentifiabilityReport": "reason",
     "LabelledMatrix": "column_labels row_labels",
     "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "
     "newton_polytopes optimum row_content supports",

@@ -7,13 +7,15 @@ import sys
 from collections import Counter
 
 from harness import measure, rosenfeld_groebner
-from random_systems import WAYS, agree, case
+from random_systems import WAYS, agree, case, restricts_input
 
 LIMIT = 1
 
 
 def is_other_component(system, polynomials):
     """BLAD stops at its first branch, which is not always the general one."""
+    if any(map(restricts_input, polynomials)):
+        return True
     return any(all(f in C for f in polynomials) for C in system.eliminate(timeout=60)[1:])
 
 

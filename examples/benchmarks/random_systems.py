@@ -80,12 +80,12 @@ def shuffled_system(model, seed):
     return R.system(list(map(R, equations)), unknowns, list(map(R, system.inequations())))
 
 
+def restricts_input(f):
+    return all(str(jet).startswith("u") for jet in f.variables())
+
+
 def _only(components):
     """A system, unlike a model, may also have a component on which the input is not arbitrary."""
-
-    def restricts_input(f):
-        return all(str(jet).startswith("u") for jet in f.variables())
-
     (component,) = (C for C in components if not any(map(restricts_input, C)))
     return component.polynomials()
 

@@ -33,7 +33,7 @@ from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.models import functions, reading, series
+from sage_diffres.models import functions, identifiability, reading, reparametrization, series
 from sage_diffres.models.layout import Declarations
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.element import DifferentialElement, natural
@@ -641,8 +641,8 @@ class ODEModel(SageObject):
         r"""
         Return the coefficients of an input-output equation made monic, as functions of the parameters.
 
-        They are not the identifiable functions: one experiment may determine fewer, and a model with
-        functions or several outputs more. ``equation`` may be left out if there is one output.
+        They are not the :meth:`identifiable_functions`: one experiment may determine fewer, and a model
+        with functions or several outputs more. ``equation`` may be left out if there is one output.
 
         EXAMPLES::
 
@@ -661,3 +661,10 @@ class ODEModel(SageObject):
             self._ring._wrap(monomial(symbols, key)): tower.decode(field, part / parts[0][1])
             for key, part in parts
         }
+
+    identifiable_functions = identifiability.identifiable_functions
+    experiments_needed = identifiability.experiments_needed
+    parameters_to_fix = identifiability.parameters_to_fix
+    state_to_measure = identifiability.state_to_measure
+    identifiability = identifiability.identifiability  # last, since it hides the module
+    reparametrize = reparametrization.reparametrize

@@ -219,6 +219,10 @@ class Elimination:
         contestants.append(Contestant(by_reduction, is_outsider=True))
         return race(contestants)
 
+    def relations(self) -> list[JetFraction]:
+        """Return a member of the ideal for each leader; together they need not generate it."""
+        return list(self._relations().values.values())
+
     def _circuit(self, found: _Relations, leader: Symbol) -> Sequence[Symbol]:
         if found.are_projections:
             return [s for s in found.values[leader].jets(self._outputs) if s != leader]

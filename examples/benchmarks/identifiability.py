@@ -1,0 +1,107 @@
+"""Identifiability of the cases in a JSON file, checked against the answers that it gives.
+
+Usage: identifiability.py FILE SECONDS JOBS [NAME ...], where JOBS is some of local, global, functions
+and states, with commas. A case has a ``name``, the dicts ``states`` and ``outputs``, and ``inputs``.
+"""
+
+import json
+import sys
+from collections import Counter
+from pathlib import Path
+
+from sage.all import QQ, Infinity, PolynomialRing
+
+from harness import measure
+
+from sage_diffres import ODEModel
+
+
+def model(case):
+    lines = [f"{name}' = {rate}" for name, rate in case["states"].items()]
+    lines += [f"{name} = {value}" for name, value in case["outputs"].items()]
+    return ODEModel(lines, case["inputs"], list(case["outputs"]))
+
+
+def options(case):
+    experiments = Infinity if case["many_experiments"] else 1
+    return {"known": case.get("known", ()), "experiments": experiments}
+
+
+def local_checks(case, _):
+    if expected := case.get("locally_identifiable"):
+        report = model(case).identifiability(list(expected), local=True, **options(case))
+        yield {key: word == "locally" for key, word in report.items()} == expected
+    if "computed_nonidentifiable" in case:
+        report = model(case).identifiability(local=True)
+        blind = {key for key, word in report.items() if word != "locally"}
+        yield blind == set(case["computed_nonidentifiable"])
+    if "experiments_needed" in case:
+        yield model(case).experiments_needed() == case["experiments_needed"]
+
+
+def global_verdicts(case):
+    expected = case.get("verdicts") or case.get("computed_verdicts")
+    if expected:
+        return dict(model(case).identifiability(list(expected), **options(case)))
+    return dict(model(case).identifiability(known=case.get("known", ())))
+
+
+def global_checks(case, found):
+    if expected := case.get("verdicts") or case.get("computed_verdicts"):
+        yield found == expected
+    if "verdict_counts" in case:
+        yield Counter(found.values()) == case["verdict_counts"]
+
+
+def generators(case, states):
+    return list(map(str, model(case).identifiable_functions(states, **options(case))))
+
+
+def generates(case, larger, smaller):
+    """Test the inclusion of two fields by a Gröbner basis at one point, with Sage alone."""
+    R = model(case).ring().fraction_field()
+    ring = PolynomialRing(QQ, ["_inverse", *case["parameters"], *case["states"]][::-1])
+    point = [QQ(k**3 + 7 * k + 5) for k in range(ring.ngens())]
+    larger, smaller = (
+        [ring.fraction_field()(str(R(text))) for text in texts] for texts in (larger, smaller)
+    )
+    changes = [[(f - f(*point)).numerator() for f in values] for values in (larger, smaller)]
+    poles = ring.one()
+    for f in larger:
+        poles = poles.lcm(f.denominator())
+    ideal = ring.ideal([*changes[0], ring.gens()[-1] * poles - 1])
+    return all(f in ideal for f in changes[1])
+
+
+def function_checks(case, found, states):
+    if "functions" in case and case["states_too"] == states:
+        yield generates(case, found, case["functions"]) and generates(
+            case, case["functions"], found
+        )
+
+
+JOBS = {
+    "local": (lambda case: dict(model(case).identifiability(local=True)), local_checks),
+    "global": (global_verdicts, global_checks),
+    "functions": (lambda c: generators(c, False), lambda c, f: function_checks(c, f, False)),
+    "states": (lambda c: generators(c, True), lambda c, f: function_checks(c, f, True)),
+}
+
+
+def run(case, job, seconds):
+    compute, checks = JOBS[job]
+    found = measure(lambda: compute(case), seconds, runs=1)
+    if found.failure:
+        return f"{job} {found}"
+    results = measure(lambda: list(checks(case, found.result)), 20, runs=1).result
+    return f"{job} {found} " + (
+        "WRONG" if results and not all(results) else "checked" * bool(results)
+    )
+
+
+if __name__ == "__main__":
+    path, limit, jobs, *names = sys.argv[1:]
+    for entry in json.loads(Path(path).read_text()):
+        if not names or entry["name"] in names:
+            columns = (f"{run(entry, job, float(limit)):<30}" for job in jobs.split(","))
+            print(f"{entry['name']:<36}", *columns, flush=True)

@@ -1,0 +1,1 @@
+"""Structural identifiability: which functions of the states and parameters the data determine."""

@@ -1,0 +1,186 @@
+"""Identifiable functions that can be written down: coefficients of equations and of derivatives.
+
+The source is Dong, Goodbrake, Harrington and Pogudin, "Differential elimination for dynamical
+models via projections with applications to structural identifiability".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from sage.all import QQ
+
+from sage_diffres.algorithms.elimination import prime
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.identifiability.points import Point, at_random
+from sage_diffres.algorithms.identifiability.state_space import StateSpace
+from sage_diffres.jets.derivation import Derivation
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
+from sage_diffres.jets.ranking import BlockOrder
+from sage_diffres.jets.tower import Tower
+from sage_diffres.kernel import flows, modular
+from sage_diffres.kernel.ideals import BITS
+from sage_diffres.kernel.polynomials import Exponents
+from sage_diffres.runtime import work
+
+_HIGHEST_ADDED_DEGREE = 5
+_DEEPEST_ADDED = 5  # derivatives
+_LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
+_LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
+
+
+def complexity(value: JetFraction) -> tuple[int, int, int]:
+    """Order functions by their number of terms and degree, with polynomials first."""
+    degree = int(max(value.num.total_degree(), 0) + value.den.total_degree())
+    return len(value) + len(value.denominator()) + degree, degree, int(value.den.total_degree())
+
+
+def ratios(parts: Iterable[JetFraction]) -> Iterator[JetFraction]:
+    """Yield each polynomial divided by the simplest one, the short ones first."""
+    simplest, *others = sorted(parts, key=complexity)
+    return (ratio for part in others if not (ratio := part / simplest).is_number())
+
+
+def input_coefficients(value: JetFraction, space: StateSpace) -> list[JetFraction]:
+    """Return the coefficients of a function in the inputs' derivatives, with one of them 1."""
+    if not (jets := value.jets(space.inputs)):
+        return [] if value.is_number() else [value]
+    sides = value.numerator(), value.denominator()
+    return list(ratios(part for side in sides for part in side.collect(jets).values()))
+
+
+def _is_simple(value: JetFraction) -> bool:
+    return bool(value.num.total_degree() + value.den.total_degree() <= _HIGHEST_ADDED_DEGREE)
+
+
+def with_added_outputs(point: Point) -> tuple[JetFraction, ...]:
+    """Add simple input coefficients of the outputs' derivatives, which the data determine anyway."""
+    space = point.space
+    if not space.inputs or space.constraints:
+        return space.outputs
+    layer, found = list(space.outputs), list[JetFraction]()
+    for _ in range(_DEEPEST_ADDED):
+        derived = [space.derivative(f) for f in layer if len(f) < _LONGEST_DERIVATIVE]
+        new = (c for f in derived if f.jets(space.inputs) for c in input_coefficients(f, space))
+        simple = [f for f in dict.fromkeys(new) if _is_simple(f) and f not in found]
+        layer = simple + [f for f in derived if not f.jets(space.inputs)]
+        found += simple
+    candidates = [*space.outputs, *sorted(found, key=complexity)]
+    places = modular.independent_rows(list(map(point.gradient, candidates)), point.prime)
+    return space.outputs + tuple(candidates[i] for i in places if i >= len(space.outputs))
+
+
+def _output_names(space: StateSpace) -> list[str]:
+    return [hidden(f"output{i}") for i in range(len(space.outputs))]
+
+
+def _elimination(space: StateSpace) -> prime.Elimination:
+    outputs, states = _output_names(space), [symbol.name for symbol in space.rates]
+    sides = {
+        Symbol(symbol.name, 1): rate
+        for symbol, rate in space.rates.items()
+        if symbol not in space.relations
+    }
+    sides.update((Symbol(name, 0), value) for name, value in zip(outputs, space.outputs))
+    derivation = Derivation({symbol.name: ZERO for symbol in space.parameters})
+    flat = {symbol: (variable(symbol) - value).numerator() for symbol, value in sides.items()}
+    rules = Rules({**flat, **space.relations}, derivation, QQ)
+    tower = Tower(QQ, derivation, (*outputs, *sorted(space.inputs), *states))
+    order = BlockOrder([outputs, sorted(space.inputs)])
+    return prime.Elimination(tower, rules, states, order, prime.Options(orderly=False))
+
+
+def _monomial_rows(
+    point: Point, jets: Sequence[Symbol], exponents: Sequence[Sequence[int]], length: int
+) -> list[list[int]]:
+    """Return the Taylor coefficients of each monomial along the solution."""
+    space, reach = point.space, length + max(order for _, order in jets)
+    curve = point.solution(reach, [symbol for symbol in jets if symbol.name in space.inputs])
+    for name, value in zip(_output_names(space), space.outputs):
+        series = point.quotient(value).along(curve, reach)
+        for order in range(reach - length + 1):
+            curve[Symbol(name, order)], series = series, series.derivative()
+    monomials = ([(1, [pair for pair in zip(jets, row) if pair[1]])] for row in exponents)
+    values = (modular.series_value(terms, curve, length, point.prime) for terms in monomials)
+    return [flows.coefficients(series, length) for series in values]
+
+
+def _groups(point: Point, parts: Sequence[JetFraction]) -> list[list[int]] | None:
+    """Return as few combinations of the monomials as span the equation for all parameters."""
+    if len(parts) * max(map(len, parts)) > _LARGEST_GROUPED:
+        return None
+    table: dict[object, list[int]] = {}
+    for column, part in enumerate(parts):
+        for number, monomial in point.terms(part):
+            if monomial not in table:
+                table[monomial] = [0] * len(parts)
+            table[monomial][column] = number
+        if len(table) * len(parts) > _LARGEST_GROUPED:
+            return None
+    rows = list(table.values())
+    return [rows[i] for i in modular.independent_rows(rows, point.prime)]
+
+
+def _passes_wronskian_test(
+    space: StateSpace,
+    jets: Sequence[Symbol],
+    parts: Mapping[Exponents, JetFraction],
+    experiments: int,
+) -> bool:
+    """Tell whether the grouped monomials satisfy just one linear relation in all the experiments."""
+    work.progress(f"the Wronskian of {len(parts):,} monomials")
+
+    def has_corank_one(point: Point) -> bool:
+        groups = _groups(point, list(parts.values()))
+        size = len(groups or parts)
+        points = [point.another(space.parameters) for _ in range(experiments)]
+        blocks = [_monomial_rows(start, jets, list(parts), size + 1) for start in points]
+        rows = [[entry for row in same for entry in row] for same in zip(*blocks)]
+        return modular.rank_of_product(groups, rows, point.prime) == size - 1
+
+    return at_random(space, has_corank_one, BITS)
+
+
+def _coefficients(
+    space: StateSpace, equation: JetFraction, experiments: int
+) -> Iterator[JetFraction] | None:
+    """Return the monic coefficients, if the test shows that so many experiments determine them."""
+    jets = [symbol for symbol in equation.symbols() if symbol not in space.parameters]
+    if len(jets) == len(equation.symbols()):
+        return iter(())
+    parts = equation.collect(jets)
+    return (
+        ratios(parts.values()) if _passes_wronskian_test(space, jets, parts, experiments) else None
+    )
+
+
+def all_coefficients(space: StateSpace) -> list[JetFraction]:
+    """Return generators of the identifiable functions of the parameters, if the test allows.
+
+    The coefficients of a characteristic set generate at least what any experiments determine.
+    """
+    single = space.single or space
+    if single.initial or single.known or single.relations.keys() - single.rates.keys():
+        raise ArithmeticError("the input-output equations do not hold all that is known")
+    found: list[JetFraction] = []
+    for equation in _elimination(single).characteristic_set().values:
+        if (values := _coefficients(single, equation, space.experiments)) is None:
+            raise ArithmeticError("the Wronskian test fails")
+        found += values
+    return sorted(dict.fromkeys(found), key=complexity)
+
+
+def some_coefficients(space: StateSpace, experiments: int) -> Iterator[Iterator[JetFraction]]:
+    """Yield the monic coefficients of each projection that passes the test, the shortest first."""
+    if space.constraints:
+        return
+    space = replace(space, known=(), ties=())
+    if experiments == 1:  # a constant state is then as good as a parameter
+        constant = [symbol for symbol, rate in space.rates.items() if not rate]
+        rates = {symbol: rate for symbol, rate in space.rates.items() if rate}
+        space = replace(space, parameters=(*space.parameters, *constant), rates=rates)
+    space = replace(space, outputs=at_random(space, with_added_outputs))
+    for equation in sorted(_elimination(space).relations(), key=len):
+        if (values := _coefficients(space, equation, experiments)) is not None:
+            yield values

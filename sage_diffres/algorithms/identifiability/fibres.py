@@ -1,0 +1,156 @@
+"""Global identifiability: the other starting points that give the same data.
+
+They form the *fibre* of a random point. A locally identifiable function is globally so if and only
+if it is constant there. Fixing the free coordinates does not change that, and leaves finitely many
+points. The equations are the outputs' Taylor coefficients, up to one order past their rank (Hong,
+Ovchinnikov, Pogudin and Yap, "Global identifiability of differential models"). They are far easier
+after the input-output equations have settled the parameters, but those can be out of reach. So the
+two ways race.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sage_diffres.algorithms.identifiability import coefficients
+from sage_diffres.algorithms.identifiability.local import Linearization
+from sage_diffres.algorithms.identifiability.points import Point, at_random
+from sage_diffres.algorithms.identifiability.state_space import StateSpace
+from sage_diffres.algorithms.identifiability.taylor import Expansion
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.kernel.ideals import BITS, GrowingIdeal, Residue
+from sage_diffres.kernel.modular import Echelon, UnluckyError
+from sage_diffres.runtime import work
+from sage_diffres.runtime.race import Contestant, first_of
+
+_SPARE_COEFFICIENTS = 30  # past the rank; an overdetermined system is the easier one
+
+
+class LevelSet:
+    """The points at which some functions have the values that they have at a given point."""
+
+    def __init__(self, point: Point, unknowns: Sequence[Symbol], inverses: int) -> None:
+        self.point, space = point, point.space
+        inputs = (symbol for value in space.values() for symbol in value.jets(space.inputs))
+        numbers = {symbol: point[symbol] for symbol in (*space.coordinates, *inputs)}
+        self.ideal = GrowingIdeal(unknowns, numbers, inverses, point.prime)
+
+    def _change(self, value: JetFraction) -> Residue:
+        below = value.denominator()
+        above = self.ideal.value(self.point.terms(value))
+        return above - self.ideal.value(self.point.terms(below)) * self.point.value(value)
+
+    def is_constant(self, value: JetFraction) -> bool:
+        return not self._change(value)
+
+    def hold(self, values: Iterable[JetFraction]) -> None:
+        """Require these functions to be constant, and to have no pole."""
+        for value in values:
+            below = value.denominator()
+            self.ideal.inverse(self.ideal.value(self.point.terms(below)), name=below)
+            self.ideal.waiting.append(self._change(value))
+
+
+def count_denominators(values: Iterable[JetFraction]) -> int:
+    return len({value.denominator() for value in values if not value.den.is_one()})
+
+
+class Fibre(LevelSet):
+    """Starts as all points with the given free coordinates, and is narrowed to the fibre."""
+
+    def __init__(self, local: Linearization) -> None:
+        self.local, self.space = local, local.space
+        unknowns = [s for s in reversed(self.space.coordinates) if s not in local.free]
+        room = count_denominators(self.space.values()) + len(self.space.outputs)
+        super().__init__(local.point, unknowns, room)
+
+    def determines(self, value: JetFraction) -> bool:
+        return self.local.sees(value) and self.is_constant(value)
+
+    def _hold_coefficients(self, values: Iterable[JetFraction], denominator: int) -> None:
+        """Hold ratios. Their denominators all divide one, so one inverse serves."""
+        values = [value for value in values if not self.is_constant(value)]
+        below = self.ideal.ring.one()
+        for part in {value.denominator() for value in values}:
+            below = below.lcm(self.ideal.value(self.point.terms(part)))
+        self.ideal.inverse(below, name=denominator)
+        self.ideal.waiting += map(self._change, values)
+
+    def _independent(self, values: Iterator[JetFraction], span: Echelon[int]) -> list[JetFraction]:
+        """Take ratios until they fix the parameters locally, and then a few more."""
+        places = [j for j, s in enumerate(self.space.parameters) if s not in self.local.free]
+        found, spare = [], _SPARE_COEFFICIENTS
+        for value in values:
+            gradient = self.point.gradient(value)
+            is_new = span.is_new({j: gradient[j] for j in places})
+            if is_new or spare:
+                found.append(value)
+                spare -= not is_new
+            if len(span) == len(places) and not spare:
+                break
+        return found
+
+    def narrow_by_equations(self) -> None:
+        """Use the simplest coefficients of the input-output equations."""
+        single, span = self.space.single or self.space, Echelon[int](self.point.prime)
+        sources = coefficients.some_coefficients(single, self.space.experiments)
+        for number, values in enumerate(itertools.islice(sources, len(self.space.outputs))):
+            self._hold_coefficients(self._independent(values, span), number)
+        work.progress("a Gröbner basis for the parameters")
+        self.ideal.complete()
+
+    def narrow_by_series(self, at_each_order: bool) -> None:
+        """Use the Taylor coefficients. Linear equations are put to use at once in any case."""
+        space = self.space
+        orders = [order + 2 * bool(space.initial) for order in self.local.orders]
+        self.hold([*space.constraints.values(), *space.known])
+        expansion = Expansion(self.point, self.ideal, max(orders, default=0) + 2)
+        for value in (*space.rates.values(), *space.outputs):
+            expansion.coefficient(value, 0)  # so that no point of the fibre is a pole
+        for order in range(max(orders, default=0) + 1):
+            work.progress(f"a Gröbner basis, with the derivatives up to order {order}")
+            for output, last in zip(space.outputs, orders):
+                if order <= last:
+                    expansion.require(output, order)
+            while self.ideal.complete(None if at_each_order else 1):
+                expansion.refresh()
+        self.ideal.complete()
+        if self.ideal.basis == [1]:
+            raise UnluckyError("the point is not generic")
+
+
+def _by_series(local: Linearization) -> Fibre:
+    found = Fibre(local)
+    found.ideal.command = "std"
+    found.narrow_by_series(at_each_order=False)
+    return found
+
+
+def _by_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+    found = Fibre(local)
+    if local.space.parameters:
+        found.narrow_by_equations()
+    if not all(map(found.is_constant, wanted)):
+        found.narrow_by_series(at_each_order=True)
+    return found
+
+
+def fibre(space: StateSpace, wanted: Sequence[JetFraction] | None = None) -> Fibre:
+    """Return the fibre, or any larger set on which the ``wanted`` functions are constant.
+
+    The ties are ignored.
+    """
+    space = replace(space, ties=())
+    asked = list(map(variable, space.coordinates)) if wanted is None else wanted
+
+    def task(point: Point) -> Fibre:
+        point.space = replace(space, outputs=coefficients.with_added_outputs(point))
+        local = Linearization(point)
+        seen = [value for value in asked if local.sees(value)] if wanted is not None else asked
+        ways = partial(_by_series, local), partial(_by_equations, local, seen)
+        return first_of(list(map(Contestant, ways)))
+
+    return at_random(space, task, BITS, asked)

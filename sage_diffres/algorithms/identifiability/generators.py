@@ -1,0 +1,185 @@
+"""Simple generators of the field of identifiable functions."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sage.all import QQ
+
+from sage_diffres.algorithms.identifiability import coefficients, fibres
+from sage_diffres.algorithms.identifiability.coefficients import complexity
+from sage_diffres.algorithms.identifiability.invariants import Interpolation
+from sage_diffres.algorithms.identifiability.local import Linearization
+from sage_diffres.algorithms.identifiability.points import Point, at_random
+from sage_diffres.algorithms.identifiability.state_space import StateSpace
+from sage_diffres.algorithms.identifiability.subfields import Subfield
+from sage_diffres.jets import factors
+from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms, total, variable
+from sage_diffres.kernel import modular
+from sage_diffres.kernel.ideals import BITS
+from sage_diffres.runtime import work
+from sage_diffres.runtime.race import Contestant, first_of
+
+_FIRST_BATCH = 16
+_LONGEST_POLISHED = 30  # terms
+
+
+def _scaled(value: JetFraction) -> JetFraction:
+    """Return the numerator and denominator without numeric factors, the higher one above."""
+    above, below = (factors.normalized(f, ()) for f in (value.numerator(), value.denominator()))
+    return above / below if complexity(above)[1] >= complexity(below)[1] else below / above
+
+
+def _polished(value: JetFraction, field: Subfield) -> list[JetFraction]:
+    """Return a member, and those of its factors, terms and remainders that are members too."""
+    pieces = [value]
+    if len(value) + len(value.denominator()) <= _LONGEST_POLISHED:
+        above, below = value.numerator(), value.denominator()
+        for side, other in ((above, below), (below, above)):
+            parts = factors.factors(side, QQ)
+            pieces += [f for f, _ in parts] + [side / other / f for f, _ in parts]
+            terms = [from_terms([term]) / other for term in side.terms()]
+            pieces += [*terms, total(term for term in terms if term not in field)]
+    return [_scaled(f) for f in dict.fromkeys(pieces) if not f.is_number() and f in field]
+
+
+def _selected(
+    field: Subfield, candidates: Sequence[JetFraction], kept: Sequence[Symbol]
+) -> Subfield:
+    """Keep each candidate that the simpler ones do not generate, parameters' functions first."""
+    point, states = field.point, {symbol.name for symbol in field.point.space.rates}
+    chosen = Subfield(point, [])
+
+    def simplest_first(value: JetFraction) -> tuple[object, ...]:
+        return bool(value.jets(states)), complexity(value), value.symbols()
+
+    for value in sorted(dict.fromkeys(candidates), key=simplest_first):
+        if chosen.is_all_of(field, kept):
+            break
+        chosen = chosen.extended([value])
+    for value in reversed(chosen.generators):
+        kind = [f for f in chosen.generators if value.jets(states) or not f.jets(states)]
+        is_coordinate = value == variable(value.symbols()[0])
+        if not is_coordinate and value in Subfield(point, (f for f in kind if f is not value)):
+            chosen = Subfield(point, (f for f in chosen.generators if f is not value))
+    return chosen
+
+
+def _simplified(
+    field: Subfield, kept: Sequence[Symbol], simple: Sequence[JetFraction] = ()
+) -> Subfield:
+    """Return simple generators for as much of a field as is found to lie in the ``kept`` coordinates."""
+    point = field.point
+    members = [symbol for symbol in point.space.coordinates if variable(symbol) in field]
+    candidates = [*simple, *(variable(symbol) for symbol in members if symbol in kept)]
+    found = Subfield(point, candidates)
+    if not found.is_all_of(field, kept) and not point.space.relations:
+        for value in Interpolation(point, field.generators, members, kept):
+            if value in field:
+                candidates += (pieces := _polished(value, field))
+                if (found := found.extended(pieces)).is_all_of(field, kept):
+                    break
+    own = [f for f in field.generators if set(f.symbols()) <= set(kept)]
+    is_complete = found.is_all_of(field, kept)
+    for value in own:
+        if len(value) <= _LONGEST_POLISHED or not is_complete:
+            candidates += _polished(value, field)
+    return _selected(field, candidates, kept)
+
+
+def _from_equations(space: StateSpace) -> list[JetFraction]:
+    raw = coefficients.all_coefficients(space)
+    parameters = space.parameters
+
+    def task(point: Point) -> list[JetFraction]:
+        field, done, size = Subfield(point, []), 0, _FIRST_BATCH
+        everything = Subfield(point, map(variable, parameters))
+        while done < len(raw) and not field.is_all_of(everything, parameters):
+            work.progress(f"comparing coefficients, {done:,} of {len(raw):,}")
+            field, done = field.extended(raw[done : done + size]), done + size
+        return _simplified(field, parameters).generators
+
+    return at_random(StateSpace(parameters, {}, frozenset(), ()), task, BITS, raw[:_FIRST_BATCH])
+
+
+def _derivative_coefficients(
+    space: StateSpace, orders: Sequence[int]
+) -> Iterator[list[JetFraction]]:
+    """Yield, order by order, the input coefficients of the outputs' Lie derivatives."""
+    layer = list(zip(space.outputs, orders))
+    while layer:
+        found = (c for f, _ in layer for c in coefficients.input_coefficients(f, space))
+        yield sorted(dict.fromkeys(found), key=complexity)
+        layer = [(space.derivative(f), left - 1) for f, left in layer if left]
+
+
+def _observable_field(found: fibres.Fibre) -> Subfield:
+    """Return generators, not simple ones, of all that the data determine."""
+    space = found.space
+    members = (f for f in map(variable, space.coordinates) if found.determines(f))
+    field = Subfield(found.point, [*members, *space.known])
+    batches = _derivative_coefficients(space, found.local.orders)
+    while not field.is_all_of(found, space.coordinates):
+        work.progress("the outputs' Lie derivatives")
+        if (batch := next(batches, None)) is None:
+            raise ArithmeticError("the Lie derivatives do not generate the observable field")
+        field = field.extended(batch)
+    return field
+
+
+def _least_blind_parameters(point: Point) -> int:
+    """Count the parameter directions that are blind from some starting point.
+
+    An identifiable function of the parameters alone is constant along all of them.
+    """
+    parameters, rows, rank = point.space.parameters, list[list[int]](), -1
+    while rank < (rank := len(modular.independent_rows(rows, point.prime))):
+        rows += [v[: len(parameters)] for v in Linearization(point.another(parameters)).blind]
+    return rank
+
+
+def _from_derivatives(space: StateSpace) -> list[JetFraction]:
+    found, parameters = fibres.fibre(space), space.parameters
+    members = (f for f in map(variable, parameters) if found.determines(f))
+
+    def is_complete(field: Subfield) -> bool:
+        if field.is_all_of(found, parameters):
+            return True
+        field.ideal.complete()
+        is_closed = field.ideal.degree(parameters) == 1  # nothing more is algebraic over it
+        return is_closed and len(field.local.free_parameters) == _least_blind_parameters(
+            found.point
+        )
+
+    if not is_complete(field := Subfield(found.point, members)):
+        field = _simplified(_observable_field(found), parameters)
+        if not is_complete(field):
+            raise ArithmeticError(
+                "the identifiable functions of the parameters could not be shown to be complete; "
+                "try states=True, or experiments=Infinity"
+            )
+    return field.generators
+
+
+def of_parameters(space: StateSpace) -> list[JetFraction]:
+    """Return generators of the identifiable functions of the parameters alone."""
+    if not space.parameters:
+        return []
+    ways = (
+        Contestant(partial(_from_derivatives, space)),
+        Contestant(partial(_from_equations, space)),
+    )
+    return first_of(ways)
+
+
+def with_states(space: StateSpace) -> list[JetFraction]:
+    """Return generators of all identifiable functions. Several experiments must be enough ones."""
+    single, constants = space.single or space, list[JetFraction]()
+    # One experiment's derivatives hold these anyway; they only make the result simpler.
+    with contextlib.nullcontext() if space.single else contextlib.suppress(ArithmeticError):
+        constants = of_parameters(space)
+    field = _observable_field(fibres.fibre(replace(single, known=(*single.known, *constants))))
+    return _simplified(field, single.coordinates, constants).generators

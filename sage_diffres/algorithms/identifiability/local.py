@@ -1,0 +1,145 @@
+"""Local identifiability by a rank modulo a prime.
+
+The source is Sedoglavic, "A probabilistic algorithm to test local algebraic observability in
+polynomial time". A function is locally identifiable if and only if its differential is zero on the
+*blind* directions: those in which no Taylor coefficient of an output changes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from sage_diffres.algorithms.identifiability.points import Point, at_random
+from sage_diffres.algorithms.identifiability.state_space import StateSpace, Tie
+from sage_diffres.jets.fraction import ONE, JetFraction, Symbol
+from sage_diffres.kernel import flows, modular
+from sage_diffres.runtime import work
+
+Row = list[int]
+_SPARE_ORDERS = 6  # how far past the generic bound to look, from special initial values
+
+
+class Differentials:
+    """The span of some differentials at a point, held as a basis of its blind directions."""
+
+    def __init__(self, point: Point, rows: Sequence[Row]) -> None:
+        self.point, self.space, self.prime = point, point.space, point.prime
+        columns = [[0, *(row[j] for row in rows)] for j in range(len(self.space.coordinates))]
+        self.blind = modular.left_kernel(columns, self.prime) if columns else []
+
+    def sees(self, value: JetFraction) -> bool:
+        """Tell whether a function's differential is in the span."""
+        gradient = [(j, entry) for j, entry in enumerate(self.point.gradient(value)) if entry]
+        return not any(sum(v[j] * entry for j, entry in gradient) % self.prime for v in self.blind)
+
+    @cached_property
+    def free(self) -> list[Symbol]:
+        """As few coordinates as must be fixed to leave no blind direction, parameters first."""
+        places = modular.independent_rows(list(zip(*self.blind)), self.prime)
+        return [self.space.coordinates[i] for i in places]
+
+    @property
+    def free_parameters(self) -> list[Symbol]:
+        return [symbol for symbol in self.free if symbol not in self.space.rates]
+
+
+class Linearization(Differentials):
+    """The differentials of the data at a point. Output i adds no rank from ``orders[i]`` on."""
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.space, self.prime = point, point.space, point.prime
+        self._relations = list(map(point.gradient, self.space.relations.values()))
+        self.rows: list[Row] = []
+        self.orders: list[int] = []
+        if self.space.outputs and self.space.coordinates:
+            self._expand()
+        given = map(point.gradient, (*self.space.constraints.values(), *self.space.known))
+        ties = (self._tie_row(tie) for tie in self.space.ties if tie.kind != "root")
+        super().__init__(point, [*self.rows, *given, *ties])
+
+    def _expand(self) -> None:
+        """At a generic point, once a whole order adds no rank, no later one does."""
+        space, point = self.space, self.point
+        size, count = len(space.coordinates), len(space.outputs)
+        length = size + _SPARE_ORDERS if space.initial else size // count + 2
+        rates = {symbol: point.quotient(rate) for symbol, rate in space.rates.items()}
+        outputs = list(map(point.quotient, space.outputs))
+        while True:
+            work.progress(f"sensitivities up to order {length}")
+            curve = point.solution(length)
+            orders = flows.sensitivities(rates, outputs, space.coordinates, curve, length)
+            rows = [row for order in orders for row in order]
+            skipped = len(self._relations)
+            places = modular.independent_rows(self._relations + rows, self.prime)
+            new = [i - skipped for i in places if i >= skipped]
+            if space.initial or max(new, default=0) < len(rows) - count:
+                break
+            length = min(2 * length, size + 2)
+        self.rows = [rows[i] for i in new]
+        self.orders = [0] * count
+        for order, output in (divmod(i, count) for i in new):
+            self.orders[output] = order + 1
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Tell whether the rank is the generic one, so that no later coefficient adds to the rows."""
+        if not self.space.initial:
+            return True
+        return len(self.rows) == len(linearized(replace(self.space, initial={})).rows)
+
+    def _tie_row(self, tie: Tie) -> Row:
+        """Differentiate a tie. The relation of a root says the same already."""
+        slopes = {"exp": tie.value, "tan": tie.value**2 + 1}
+        slope = self.point.value(slopes.get(tie.kind) or ONE / tie.argument)
+        pairs = zip(self.point.gradient(tie.value), self.point.gradient(tie.argument))
+        return [(left - slope * right) % self.prime for left, right in pairs]
+
+
+def linearized(space: StateSpace, asked: Iterable[JetFraction] = ()) -> Linearization:
+    """Return the linearization at a random point, where the ``asked`` functions have no pole."""
+    values = list(asked)
+
+    def task(point: Point) -> Linearization:
+        found = Linearization(point)
+        for value in values:
+            point.value(value)
+        return found
+
+    return at_random(space, task, asked=values)
+
+
+def experiments_needed(space: StateSpace, most: float = float("inf")) -> int:
+    """Return the number of experiments after which one more tells nothing new, locally."""
+    count, lacking = 1, len(linearized(space).free_parameters)
+    while lacking and count < most:
+        work.progress(f"{count + 1} experiments")
+        before, lacking = lacking, len(linearized(space.repeated(count + 1)).free_parameters)
+        if lacking == before:
+            break
+        count += 1
+    return count
+
+
+def gains(space: StateSpace, candidates: Iterable[JetFraction]) -> list[tuple[int, int]]:
+    """Return how many blind directions each further output removes: of the parameters, and in all."""
+    before = linearized(space)
+    results = (linearized(replace(space, outputs=(*space.outputs, f))) for f in candidates)
+    return [
+        (
+            len(before.free_parameters) - len(after.free_parameters),
+            len(before.free) - len(after.free),
+        )
+        for after in results
+    ]
+
+
+def with_enough_experiments(space: StateSpace, allowed: float) -> tuple[StateSpace, StateSpace]:
+    """Return the fewest experiments that tell all that the allowed ones do: locally, and globally.
+
+    The second number is at most one more (Ovchinnikov, Pillay, Pogudin and Scanlon,
+    "Multi-experiment parameter identifiability of ODEs and model theory").
+    """
+    count = 1 if allowed == 1 else experiments_needed(space, allowed)
+    return space.repeated(count), space.repeated(int(min(count + 1, allowed)))

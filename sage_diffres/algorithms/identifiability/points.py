@@ -1,0 +1,87 @@
+"""Random starting points modulo a prime, and the solutions through them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from sage.all import QQ
+
+from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.sampling import Sample
+from sage_diffres.algorithms.identifiability.state_space import StateSpace
+from sage_diffres.jets.derivation import Derivation
+from sage_diffres.jets.fraction import JetFraction, Symbol, draws
+from sage_diffres.kernel import flows, modular
+from sage_diffres.kernel.draws import Draws
+from sage_diffres.kernel.flows import Curve, Quotient, Terms
+from sage_diffres.kernel.modular import Place, UnluckyError
+
+T = TypeVar("T")
+_ATTEMPTS = 300
+
+
+class Point(Sample):
+    """Values for the coordinates that meet the constraints, and for the inputs' derivatives."""
+
+    def __init__(self, space: StateSpace, place: Place, rng: Draws) -> None:
+        super().__init__(Rules(space.constraints, Derivation({}), QQ), place, rng)
+        self.space, self.prime, self.draws = space, place.prime, rng
+        self._reduced: dict[JetFraction, Terms] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restored, (self.space, self.place, self.values)
+
+    def another(self, sharing: Iterable[Symbol] = ()) -> Point:
+        """Return a new point, with the same prime and with some values the same."""
+        point = Point(self.space, self.place, self.draws)
+        point._reduced = self._reduced
+        point.values.update((symbol, self[symbol]) for symbol in sharing)
+        return point
+
+    def terms(self, value: JetFraction) -> Terms:
+        """Reduce the numerator."""
+        if value not in self._reduced:
+            self._reduced[value] = [(self.place.scalar(c), m) for m, c in value.terms()]
+        return self._reduced[value]
+
+    def quotient(self, value: JetFraction) -> Quotient:
+        below = [] if value.den.is_one() else self.terms(value.denominator())
+        return Quotient(self.terms(value), below, self.prime)
+
+    def gradient(self, value: JetFraction) -> list[int]:
+        """Return the differential in the coordinates."""
+        present = set(value.symbols())
+        start = {symbol: modular.taylor_series([self[symbol]], self.prime) for symbol in present}
+        found = self.quotient(value).gradient_along(start, 1)
+        return [int(found[s][0]) if s in present else 0 for s in self.space.coordinates]
+
+    def solution(self, length: int, wanted: Sequence[Symbol] = ()) -> Curve:
+        """Return series for the coordinates, and for the inputs' derivatives that are used."""
+        space = self.space
+        start = {s: modular.taylor_series([self[s]], self.prime) for s in space.coordinates}
+        used = {*wanted, *(s for f in space.values() for s in f.jets(space.inputs))}
+        for name, order in sorted(used):
+            jets = [self[Symbol(name, order + k)] for k in range(length)]
+            start[Symbol(name, order)] = modular.taylor_series(jets, self.prime)
+        rates = {symbol: self.quotient(rate) for symbol, rate in space.rates.items()}
+        return flows.solution(rates, start, length)
+
+
+def _restored(space: StateSpace, place: Place, values: dict[Symbol, int]) -> Point:
+    point = Point(space, place, Draws(values.values()))
+    point.values.update(values)
+    return point
+
+
+def at_random(
+    space: StateSpace, task: Callable[[Point], T], bits: int = 62, asked: Iterable[JetFraction] = ()
+) -> T:
+    """Run ``task`` at a random point, which also depends on the functions that are ``asked`` for."""
+    rng = draws([*space.values(), *asked])
+    for _ in range(_ATTEMPTS):
+        try:
+            return task(Point(space, modular.random_place(rng, bits=bits), rng))
+        except UnluckyError:
+            continue
+    raise ValueError("a denominator is zero at the initial values")

@@ -1,0 +1,98 @@
+"""A model as a rational vector field, with what is observed and what is known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
+
+
+class Tie(NamedTuple):
+    """Says that ``value`` is the ``exp``, ``log``, ``tan`` or ``root`` of ``argument``."""
+
+    kind: str
+    value: JetFraction
+    argument: JetFraction
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """The *coordinates* are the parameters and the states, which are the keys of ``rates``.
+
+    A coordinate with one of the ``relations`` is a root of that polynomial. The ``known`` functions
+    are given at the start, where they are generic. The ``initial`` values need not be generic.
+    Several ``experiments`` are copies of a ``single`` one, which share the parameters.
+    """
+
+    parameters: tuple[Symbol, ...]
+    rates: Mapping[Symbol, JetFraction]
+    inputs: frozenset[str]
+    outputs: tuple[JetFraction, ...]
+    relations: Mapping[Symbol, JetFraction] = field(default_factory=dict)
+    ties: tuple[Tie, ...] = ()
+    known: tuple[JetFraction, ...] = ()
+    initial: Mapping[Symbol, JetFraction] = field(default_factory=dict)
+    experiments: int = 1
+    single: StateSpace | None = None
+
+    @property
+    def coordinates(self) -> tuple[Symbol, ...]:
+        return (*self.parameters, *self.rates)
+
+    @property
+    def constraints(self) -> dict[Symbol, JetFraction]:
+        """The polynomials that vanish at the starting point."""
+        starts = {s: (variable(s) - value).numerator() for s, value in self.initial.items()}
+        return {**self.relations, **starts}
+
+    def values(self) -> list[JetFraction]:
+        """Return every formula of the model."""
+        ties = (tie.argument for tie in self.ties)
+        return [*self.rates.values(), *self.outputs, *self.constraints.values(), *self.known, *ties]
+
+    def derivative(self, value: JetFraction) -> JetFraction:
+        """Return the Lie derivative."""
+        rates = {s: variable(Symbol(s.name, s.order + 1)) for s in value.jets(self.inputs)}
+        rates.update((s, self.rates[s]) for s in value.symbols() if s in self.rates)
+        return total(value.partial(symbol) * rate for symbol, rate in rates.items())
+
+    def _copy(self, number: int) -> StateSpace:
+        shared = set(self.parameters)
+
+        def rename(symbol: Symbol) -> Symbol:
+            is_kept = symbol in shared or not number
+            return symbol if is_kept else Symbol(hidden(f"{symbol.name}#{number}"), symbol.order)
+
+        def table(values: Mapping[Symbol, JetFraction]) -> dict[Symbol, JetFraction]:
+            return {rename(symbol): value.renamed(rename) for symbol, value in values.items()}
+
+        return StateSpace(
+            self.parameters,
+            table(self.rates),
+            frozenset(rename(Symbol(name, 0)).name for name in self.inputs),
+            tuple(value.renamed(rename) for value in self.outputs),
+            table(self.relations),
+            tuple(Tie(kind, v.renamed(rename), a.renamed(rename)) for kind, v, a in self.ties),
+            tuple(value.renamed(rename) for value in self.known),
+            table(self.initial),
+        )
+
+    def repeated(self, count: int) -> StateSpace:
+        """Return so many experiments, each with its own inputs and starting point."""
+        if count == 1:
+            return self
+        copies = [self._copy(number) for number in range(count)]
+        return replace(
+            self,
+            rates={s: value for copy in copies for s, value in copy.rates.items()},
+            inputs=frozenset(name for copy in copies for name in copy.inputs),
+            outputs=tuple(value for copy in copies for value in copy.outputs),
+            relations={s: value for copy in copies for s, value in copy.relations.items()},
+            ties=tuple(tie for copy in copies for tie in copy.ties),
+            known=tuple(value for copy in copies for value in copy.known),
+            initial={s: value for copy in copies for s, value in copy.initial.items()},
+            experiments=count,
+            single=self,
+        )

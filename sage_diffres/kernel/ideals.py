@@ -1,0 +1,96 @@
+"""An ideal modulo a prime that grows, and is kept as a Gröbner basis by Singular."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from sage.all import GF, PolynomialRing
+
+from sage_diffres.kernel.flows import Terms
+from sage_diffres.kernel.modular import Echelon, UnluckyError
+from sage_diffres.runtime import work
+
+BITS = 29  # Sage hands no larger prime to Singular's fast arithmetic
+Residue: TypeAlias = Any  # a Sage polynomial over the prime field
+
+
+class GrowingIdeal:
+    """Has a variable for each of the ``unknowns``, and room for the ``inverses`` of denominators."""
+
+    def __init__(
+        self, unknowns: Sequence[Hashable], numbers: Mapping[Any, int], inverses: int, prime: int
+    ) -> None:
+        count = max(inverses + len(unknowns), 1)
+        self.prime, self.ring = prime, PolynomialRing(GF(prime), count, "z")
+        self._spare, self._inverses = list(self.ring.gens()[:inverses]), dict[Hashable, Residue]()
+        self.variables = dict(zip(unknowns, self.ring.gens()[inverses:]))
+        self.images: dict[Any, Residue] = {key: self.ring(n) for key, n in numbers.items()}
+        self.images.update(self.variables)
+        self.command = "slimgb"  # or "std", which suits one large overdetermined system
+        self.basis: list[Residue] = []
+        self.waiting: list[Residue] = []  # members that are not yet in the basis
+
+    def reduce(self, value: Residue) -> Residue:
+        return value.reduce(self.basis) if self.basis and not value.is_constant() else value
+
+    def value(self, terms: Terms) -> Residue:
+        """Evaluate a polynomial in the unknowns and the numbers."""
+        parts = []
+        for coefficient, monomial in terms:
+            part = self.ring(coefficient)
+            for key, power in monomial:
+                part *= self.images[key] ** power
+            parts.append(part)
+        while len(parts) > 1:  # in pairs, since each addition copies
+            parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]
+        return self.reduce(parts[0]) if parts else self.ring.zero()
+
+    def inverse(self, value: Residue, name: Hashable) -> Residue:
+        """Return the inverse of a value, as a new variable for each name unless it is a number."""
+        if not value:
+            raise UnluckyError("a denominator vanishes at the random point")
+        if value.is_constant():
+            return self.ring(~value.constant_coefficient())
+        if name not in self._inverses:
+            self._inverses[name] = self._spare.pop()
+            self.waiting.append(self._inverses[name] * value - 1)
+        return self.reduce(self._inverses[name])
+
+    def complete(self, degree: int | None = None) -> bool:
+        """Take the waiting members, up to some degree, into the basis; tell whether it changed."""
+        pending = list(filter(None, map(self.reduce, self.waiting)))
+        self.waiting = [f for f in pending if degree is not None and f.degree() > degree]
+        if not (new := [f for f in pending if degree is None or f.degree() <= degree]):
+            return False
+        work.checkpoint(work.LONG if max(map(_size, new)) > 30 or len(new) > 8 else 0)
+        algorithm = f"libsingular:{self.command}"
+        self.basis = list(self.ring.ideal(self.basis + new).groebner_basis(algorithm))
+        self.images.update((key, self.reduce(z)) for key, z in self.variables.items())
+        return True
+
+    def degree(self, keys: Iterable[Hashable]) -> int:
+        """Count the values that these unknowns take together; the number must be finite.
+
+        It is the degree of the minimal polynomial of a random linear form in them.
+        """
+        rng, span = random.Random(self.prime), Echelon[Any](self.prime)
+        form = sum((rng.randrange(self.prime) * self.images[key] for key in keys), self.ring.zero())
+        power, count = self.ring.one(), 0
+        while span.is_new({e: int(c) for e, c in power.monomial_coefficients().items()}):
+            power, count = self.reduce(power * form), count + 1
+        return count
+
+    def projection(self, keys: Iterable[Hashable]) -> list[Residue]:
+        """Return the reduced Gröbner basis of the members that hold only these unknowns."""
+        kept = {self.variables[key] for key in keys if key in self.variables}
+        present = {z for f in self.basis for z in f.variables()}
+        if present <= kept:
+            return self.basis
+        found = self.ring.ideal(self.basis).elimination_ideal(list(present - kept))
+        return list(filter(None, found.groebner_basis("libsingular:std")))
+
+
+def _size(value: Residue) -> int:
+    return int(value.number_of_terms() * value.degree())

@@ -1,0 +1,104 @@
+"""From a model's triangular system to a vector field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sage_diffres.algorithms.elimination import reduction
+from sage_diffres.algorithms.identifiability.state_space import StateSpace, Tie
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden, variable
+from sage_diffres.models.functions import PI
+from sage_diffres.models.reading import Model
+
+_AT_START = {("exp", 0): ONE, ("tan", 0): ZERO, ("log", 1): ZERO}
+
+
+class UndecidedError(NotImplementedError):
+    """The methods do not reach this model; the message says why."""
+
+
+class Coordinates:
+    """The derivatives that the rules leave free, and the leaders of the curved rules."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, rules = model, model.rules
+        self.curved = sorted(filter(rules.is_curved, rules.equations), key=rules.depth)
+        free = [Symbol(name, k) for name, order in rules.orders.items() for k in range(order)]
+        self.names = {
+            s: Symbol(hidden(f"{s.name}[{s.order}]"), 0) if s.order else s
+            for s in (*free, *self.curved)
+        }
+        self.has_pi = any(PI in added.argument.symbols() for added in model.added)
+
+    def _renamed(self, value: JetFraction) -> JetFraction:
+        return value.renamed(lambda symbol: self.names.get(symbol, symbol))
+
+    def of(self, value: JetFraction) -> JetFraction:
+        """Write a function in the coordinates and the inputs."""
+        return self._renamed(reduction.normal_form(value, self.model.rules))
+
+    def back(self, value: JetFraction) -> JetFraction:
+        originals = {new: old for old, new in self.names.items()}
+        return value.renamed(lambda symbol: originals.get(symbol, symbol))
+
+    def _relation(self, leader: Symbol) -> JetFraction:
+        parts = enumerate(self.model.rules.coefficients(leader))
+        power = variable(self.names[leader])
+        return sum((self.of(part) * power**k for k, part in parts), ZERO).numerator()
+
+    def _generic(self) -> StateSpace:
+        model, time = self.model, Symbol(self.model.time, 0)
+        parameters = [Symbol(name, 0) for name in model.tower.parameters if name != model.time]
+        rates = {
+            new: self.of(variable(Symbol(s.name, s.order + 1))) for s, new in self.names.items()
+        }
+        relations = {self.names[leader]: self._relation(leader) for leader in self.curved}
+        for symbol, relation in relations.items():
+            if set(relation.symbols()) <= {symbol, *parameters}:  # the same in every experiment
+                parameters.append(symbol)
+                del rates[symbol]
+        outputs = [self.of(variable(Symbol(name, 0))) for name in model.outputs]
+        if model.time in model.tower.parameters:
+            rates[time] = ONE
+            outputs.append(variable(time))
+        ties = [
+            Tie("root" if a.is_algebraic else a.kind, self.of(a.value), self.of(a.argument))
+            for a in model.added
+        ]
+        known = (variable(PI),) if self.has_pi else ()
+        inputs = frozenset(model.inputs)
+        return StateSpace(
+            tuple(parameters), rates, inputs, tuple(outputs), relations, tuple(ties), known
+        )
+
+    def _initial(self, space: StateSpace) -> dict[Symbol, JetFraction]:
+        """Return the coordinates that are fixed at time 0, with the added ones that follow."""
+        if any(not self.model.rules.is_free(symbol) for symbol in self.model.initial):
+            raise UndecidedError("an initial value is given for something that an equation fixes")
+        found = {self.names[s]: self.of(value) for s, value in self.model.initial.items()}
+        if (time := Symbol(self.model.time, 0)) in space.rates:
+            found[time] = ZERO
+        for kind, value, argument in space.ties:
+            if found.keys().isdisjoint(argument.symbols()):
+                continue
+            try:
+                start = argument.substitute(found)
+            except ZeroDivisionError:
+                start = argument
+            if not start.is_number() or (kind, start.leading_number()) not in _AT_START:
+                raise UndecidedError(
+                    "an initial value lies inside a function or a root; remove it, and pass known="
+                )
+            found[value.symbols()[0]] = _AT_START[kind, start.leading_number()]
+        if any(found.keys() & set(value.symbols()) for value in space.relations.values()):
+            raise UndecidedError("an initial value enters an implicit equation")
+        return found
+
+    def space(self, known: Sequence[JetFraction] = ()) -> StateSpace:
+        """Return the vector field. Time starts at 0 if anything is given there, and else anywhere."""
+        space = self._generic()
+        given = tuple(map(self.of, known))
+        is_dated = self.model.initial or any(f.jets(s.name for s in space.rates) for f in given)
+        initial = self._initial(space) if is_dated else {}
+        return replace(space, known=space.known + given, initial=initial)
