@@ -1,10 +1,4 @@
-"""Which parameters of a drug model can be found from the measured concentration?
-
-The coefficients of the monic input-output equation are what the data determine. A parameter is
-locally identifiable if it is algebraic over them, which the rank of their Jacobian matrix tells.
-"""
-
-from sage.all import matrix
+"""Which parameters of a drug model can be found from the measured concentration?"""
 
 from sage_diffres import ODEModel
 
@@ -16,14 +10,16 @@ model = ODEModel(
     """,
     inputs=["u"],
 )
-print(model)
-(equation,) = model.input_output_equations()
-print(equation, "= 0")
-assert equation.subs(model.series_solution(seed=1)) == 0
+print(model.identifiability())
+functions = model.identifiable_functions()
+print("The data determine", functions)
+assert set(model.identifiability(functions).values()) == {"globally"}
 
-parameters = model.parameters()
-jacobian = matrix(
-    [[f.derivative(p) for p in parameters] for f in model.monic_coefficients().values()]
-)
-for parameter, column in zip(parameters, jacobian.right_kernel_matrix().columns()):
-    print(f"{parameter}: {'not identifiable' if column else 'locally identifiable'}")
+# The unit of the amounts is unknown. With one parameter fixed, all others follow.
+fixed = model.parameters_to_fix()
+print("It is enough to fix", fixed)
+assert set(model.specialize(dict.fromkeys(fixed, 1)).identifiability().values()) == {"globally"}
+
+smaller, meaning = model.reparametrize()
+print(smaller.equations(), "where", meaning)
+assert set(smaller.identifiability().values()) == {"globally"}

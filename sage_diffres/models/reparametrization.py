@@ -54,7 +54,7 @@ def reparametrize(
         sage: from sage_diffres import ODEModel
         sage: N, meaning = ODEModel("x' = -a*x + b*u; y = c*x", inputs="u").reparametrize()
         sage: N.equations(), meaning
-        ([-p1*u + X1' + a*X1, y - X1], {'a': a, 'p1': b*c, 'X1': c*x})
+        ([-p1*u + X1' + a*X1, y - X1], {'X1': c*x, 'a': a, 'p1': b*c})
     """
     model, space = self._model, rational_space(self)
     if space.relations:

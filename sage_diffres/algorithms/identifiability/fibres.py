@@ -150,7 +150,7 @@ def fibre(space: StateSpace, wanted: Sequence[JetFraction] | None = None) -> Fib
         point.space = replace(space, outputs=coefficients.with_added_outputs(point))
         local = Linearization(point)
         seen = [value for value in asked if local.sees(value)] if wanted is not None else asked
-        ways = partial(_by_series, local), partial(_by_equations, local, seen)
-        return first_of(list(map(Contestant, ways)))
+        by_series, by_equations = partial(_by_series, local), partial(_by_equations, local, seen)
+        return first_of([Contestant(by_series, is_outsider=True), Contestant(by_equations)])
 
     return at_random(space, task, BITS, asked)

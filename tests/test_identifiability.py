@@ -1,0 +1,201 @@
+"""Verdicts, generators and reparametrisations, against known answers and against each other."""
+
+import pickle
+import random
+
+from sage.all import Infinity
+
+import pytest
+
+from sage_diffres import ODEModel
+from sage_diffres.algorithms.identifiability import fibres, verdicts
+from sage_diffres.algorithms.identifiability.local import Linearization
+from sage_diffres.algorithms.identifiability.points import at_random
+from sage_diffres.jets.fraction import variable
+from sage_diffres.kernel.ideals import BITS
+from sage_diffres.models.identifiability import observed_space
+
+WORDS = {"g": "globally", "l": "locally", "n": "nonidentifiable", "u": "undecided"}
+SEIR = (
+    "S' = -tau*S*I/(1 + xi*I); E' = tau*S*I/(1 + xi*I) - sigma*E; I' = sigma*E - g*I; R' = g*I; "
+    "y = sigma*E"
+)
+GOODWIN = (
+    "x1' = -b*x1 + 1/(c + x4); x2' = alpha*x1 - beta*x2; x3' = gama*x2 - delta*x3; "
+    "x4' = sigma*x4*(gama*x2 - delta*x3)/x3; y = x1"
+)
+TANKS = (
+    "h1' = a/A*(sqrt(18*h3) - sqrt(18*h1)) + g*k/A*u1; h3' = -a/A*sqrt(18*h3) + (1 - g)*k/A*u2; "
+    "h2' = a/A*(sqrt(18*h4) - sqrt(18*h2)) + g*k/A*u2; h4' = -a/A*sqrt(18*h4) + (1 - g)*k/A*u1; "
+    "y1 = h1; y2 = h2"
+)
+COMPARTMENTS = "x1' = -(a01 + a21)*x1 + a12*x2 + u; x2' = a21*x1 - a12*x2 - x3/b; x3' = x3; y = x2"
+TWO_EXPERIMENTS = "x0' = 0; x1' = x0*x1 + m1*x0 + m2; y = x1"
+
+
+def model(text):
+    words = text.replace(";", " ").replace("*", " ").replace(")", " ").split()
+    return ODEModel(text, [name for name in ("u", "u1", "u2") if name in words])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (SEIR, {"local": True}, "g:l sigma:l tau:l xi:l S:l E:l I:l R:n"),
+        (GOODWIN, {}, "alpha:n b:g beta:l c:g delta:l gama:n sigma:g beta*delta:g x4:g x2:n"),
+        (TANKS, {"local": True}, "A:n a:n k:n g:l h1:l h2:l h3:l h4:l a/A:l"),
+        (TWO_EXPERIMENTS, {}, "m1:n m2:n x0:g m1*x0+m2:g"),
+        (TWO_EXPERIMENTS, {"experiments": 2}, "m1:g m2:g"),
+        (TWO_EXPERIMENTS, {"experiments": Infinity}, "m1:g m2:g"),
+        ("n' = b*n*c/(c + K); c' = 0; y1 = n; y2 = c", {}, "b:n K:n b*c/(c+K):g"),
+        ("c' = 0; x' = a^2*c + a; y1 = x; y2 = c", {}, "a:l"),
+        ("c' = 0; x' = a^2*c + a; y1 = x; y2 = c", {"experiments": Infinity}, "a:g"),
+        ("x' = a*x^2; y = x^2", {}, "a:l a^2:g x:l a*x:g"),
+        ("x' = a*x^2; y = x^2", {"known": "x"}, "a:g x:g"),
+        ("x' = (1 + x^2)/2; z' = (1 - x^2)/(1 + x^2); y1 = 2*x/(b*(1 + x^2)); y2 = z", {}, "b:g"),
+        ("x' = a*exp(x); y = x", {}, "a:g"),
+        ("x' = a*exp(x + b); y = x", {}, "a:n b:n"),
+        ("x' = -V*x^h/(K^h + x^h); y = x", {}, "K:g V:g h:g"),
+        ("x' = A*exp(B*t)*x; y = x", {}, "A:g B:g"),
+        ("x' = sqrt(a)*x; y = x", {"experiments": 2}, "a:g"),
+        ("x' = cos(a)*x; y = x", {}, "a:u x:g"),
+        ("x' = a*sin(t + pi/5)*x; y = x", {"local": True}, "a:l"),
+        ("S' = 1 + a*S^2; S(0) = 0; y = S", {}, "a:g"),
+        ("x' = -a*x; x(0) = 2; y = c*x", {}, "a:g c:g"),
+        ("x' = -a*x; x(0) = b; y = c*x", {}, "a:g b:n c:n b*c:g"),
+        ("x' = -a*x; x(0) = 0; y = x", {}, "a:u"),
+        ("x' = a*u; z' = -b*z; x(0) = 1; z(0) = 0; y = x + z", {}, "a:g b:u"),
+        ("x' = a*t; y = 2*x - a*t^2", {"known": "x"}, "a:n"),
+        ("x'' = -k*x + a*t; y = c*x", {}, "k:g a:n a*c:g c*x':g"),
+        ("x'^2 = a*x; y = b*x", {}, "a:n a*b:g"),
+        ("x' = z; x^2 + z^2 = r^2; z' = -x; y = x", {}, "r:l r^2:g z:g"),
+        ("y = a*b*u + c", {}, "a:n a*b:g c:g"),
+    ],
+)
+def test_verdicts(text, options, expected):
+    pairs = dict(entry.split(":") for entry in expected.split())
+    report = model(text).identifiability(list(pairs), **options)
+    assert dict(report) == {key: WORDS[letter] for key, letter in pairs.items()}
+    assert all(bool(report.reason(key)) == (report[key] == "undecided") for key in report)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (COMPARTMENTS, {}, "a21, a01 + a12, a01*a12"),
+        (GOODWIN, {}, "b, c, sigma, beta + delta, beta*delta"),
+        (TWO_EXPERIMENTS, {}, ""),
+        (TWO_EXPERIMENTS, {"experiments": Infinity}, "m1, m2"),
+        (TWO_EXPERIMENTS, {"states": True}, "x0, x1, m1*x0 + m2"),
+        ("c' = 0; x' = c*x + m*c + n + a*b*x^2; y = x", {}, "a*b"),
+        ("x' = a + z + w; z' = b^2 + c; w' = -c; y = x", {"known": "z, w"}, "a, b^2"),
+        ("x'^2 = a*x; y = b*x", {}, "a*b"),
+    ],
+)
+def test_generators(text, options, expected):
+    assert ", ".join(map(str, model(text).identifiable_functions(**options))) == expected
+
+
+def random_sides(rng, parameters):
+    def term():
+        return "*".join([rng.choice(parameters), *rng.choices(["x", "z"], k=rng.randint(1, 2))])
+
+    return f"{term()} + z + {rng.choice(['u', '1'])}", f"{term()} - {term()} + x"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_planted_scaling_is_found(seed):
+    first, second = (f.replace("z", "(s*z)") for f in random_sides(random.Random(seed), "ab2"))
+    report = model(f"x' = {first}; z' = ({second})/s; y = x").identifiability(
+        "s, z, s*z", local=True
+    )
+    assert list(report.values()) == ["nonidentifiable", "nonidentifiable", "locally"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_planted_swap_is_found(seed):
+    first, second = random_sides(random.Random(seed), ["(a + b)", "(a*b)", "3"])
+    M = model(f"x' = {first} + (a + b)*x^3; z' = {second} + a*b; y = x; w = z")
+    assert list(M.identifiability("a, a + b, a*b").values()) == ["locally", "globally", "globally"]
+    assert list(map(str, M.identifiable_functions())) == ["a + b", "a*b"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_methods_agree(seed):
+    M = model("x' = {}; z' = {}; y = c*x".format(*random_sides(random.Random(seed), "abc")))
+    space = observed_space(M)
+    asked = list(map(variable, space.coordinates))
+
+    def both_ways(point):
+        local = Linearization(point)
+        found = fibres._by_series(local), fibres._by_equations(local, asked)
+        return [[fibre.determines(f) for f in asked] for fibre in found]
+
+    by_series, by_equations = at_random(space, both_ways, BITS)
+    report, local = M.identifiability(), M.identifiability(local=True)
+    assert by_series == by_equations == [word == "globally" for word in report.values()]
+    assert [word == "locally" for word in local.values()] == [
+        word != "nonidentifiable" for word in report.values()
+    ]
+    for states in (False, True):
+        found = M.identifiable_functions(states)
+        assert set(M.identifiability(found).values()) <= {"globally"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_reparametrised_model_has_the_same_equations(seed):
+    first, second = random_sides(random.Random(seed), "abc")
+    M = model(f"x' = {first}; z' = {second}; y = k*x")
+    N, meaning = M.reparametrize()
+    assert set(N.identifiability().values()) == {"globally"}
+    values = {str(p): str(meaning[str(p)]) for p in N.parameters() if str(p).startswith("p")}
+    (old,), (new,) = M.input_output_equations(), N.specialize(values).input_output_equations()
+    assert not (M.ring()(str(new)) / old).variables()
+
+
+def test_advice():
+    M = model(GOODWIN)
+    fixed = M.parameters_to_fix()
+    assert len(fixed) == 2
+    report = M.specialize(dict(zip(fixed, (3, 5)))).identifiability(local=True)
+    assert set(report.values()) == {"locally"}
+    assert M.state_to_measure() in ("x2", "x3")
+    assert model("x' = a*x; y = x").state_to_measure() is None
+    assert model(TWO_EXPERIMENTS).experiments_needed() == 2
+
+
+def test_local_verdicts_outlast_the_timeout(monkeypatch):
+    def endless(space, asked):
+        while True:
+            sum(range(1000))
+
+    monkeypatch.setattr(verdicts, "global_verdicts", endless)
+    report = model("x' = -a*x; y = c*x").identifiability(timeout=1)
+    assert dict(report) == {"a": "undecided", "c": "nonidentifiable", "x": "nonidentifiable"}
+    assert report.reason("a").startswith("at least locally identifiable")
+
+
+def test_the_report():
+    report = model("x' = a*exp(x); y = x").identifiability()
+    assert list(report) == ["a", "x"]
+    assert pickle.loads(pickle.dumps(report)) == report == {"a": "globally", "x": "globally"}
+    with pytest.raises(TypeError):
+        report["a"] = "locally"
+    page = model("x' = a*x; y = x").identifiability(["a # <b>"])._repr_html_()
+    assert "&lt;b&gt;" in page
+    assert "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("x' = a*x", {}, "no outputs"),
+        ("x' = a*u; y = x", {"functions": "q"}, "unknown name q"),
+        ("x' = a*u; y = x", {"functions": "x'"}, "depends on the input u"),
+        ("x' = a*u; y = x", {"experiments": 0}, "positive integer"),
+        ("x' = a/x; x(0) = 0; y = x", {}, "denominator is zero"),
+    ],
+)
+def test_bad_questions(text, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        model(text).identifiability(**options)
