@@ -96,6 +96,12 @@ def test_generators(text, options, expected):
     assert ", ".join(map(str, model(text).identifiable_functions(**options))) == expected
 
 
+@pytest.mark.parametrize("number", [123457, 99991, 2000003, 7654321])
+def test_large_numbers_are_not_guessed_wrong(number):
+    M = model(f"x' = (a + {number}*b)*(1 + c^2)*x + c^2*x^2; y = x")
+    assert list(M.identifiability(M.identifiable_functions()).values()) == ["globally"] * 2
+
+
 def random_sides(rng, parameters):
     def term():
         return "*".join([rng.choice(parameters), *rng.choices(["x", "z"], k=rng.randint(1, 2))])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -28,6 +29,7 @@ class GrowingIdeal:
         self.variables = dict(zip(unknowns, self.ring.gens()[inverses:]))
         self.images: dict[Any, Residue] = {key: self.ring(n) for key, n in numbers.items()}
         self.images.update(self.variables)
+        self._numbers = {key: n for key, n in numbers.items() if key not in self.variables}
         self.command = "slimgb"  # or "std", which suits one large overdetermined system
         self.basis: list[Residue] = []
         self.waiting: list[Residue] = []  # members that are not yet in the basis
@@ -37,12 +39,17 @@ class GrowingIdeal:
 
     def value(self, terms: Terms) -> Residue:
         """Evaluate a polynomial in the unknowns and the numbers."""
-        parts = []
+        grouped: dict[tuple[tuple[Hashable, int], ...], int] = {}
         for coefficient, monomial in terms:
-            part = self.ring(coefficient)
             for key, power in monomial:
-                part *= self.images[key] ** power
-            parts.append(part)
+                if key in self._numbers:
+                    coefficient = coefficient * self._numbers[key] ** power % self.prime
+            rest = tuple(pair for pair in monomial if pair[0] not in self._numbers)
+            grouped[rest] = grouped.get(rest, 0) + coefficient
+        parts = [
+            math.prod((self.images[key] ** power for key, power in rest), start=self.ring(number))
+            for rest, number in grouped.items()
+        ]
         while len(parts) > 1:  # in pairs, since each addition copies
             parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]
         return self.reduce(parts[0]) if parts else self.ring.zero()
@@ -68,6 +75,9 @@ class GrowingIdeal:
         algorithm = f"libsingular:{self.command}"
         self.basis = list(self.ring.ideal(self.basis + new).groebner_basis(algorithm))
         self.images.update((key, self.reduce(z)) for key, z in self.variables.items())
+        for key, image in self.images.items():
+            if image.is_constant():
+                self._numbers[key] = int(image.constant_coefficient())
         return True
 
     def degree(self, keys: Iterable[Hashable]) -> int:

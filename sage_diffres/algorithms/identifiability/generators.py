@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from sage.all import QQ
 
@@ -23,7 +23,7 @@ from sage_diffres.kernel.ideals import BITS
 from sage_diffres.runtime import work
 from sage_diffres.runtime.race import Contestant, first_of
 
-_FIRST_BATCH = 16
+_BATCH = 16
 _LONGEST_POLISHED = 30  # terms
 
 
@@ -77,7 +77,10 @@ def _simplified(
     candidates = [*simple, *(variable(symbol) for symbol in members if symbol in kept)]
     found = Subfield(point, candidates)
     if not found.is_all_of(field, kept) and not point.space.relations:
-        for value in Interpolation(point, field.generators, members, kept):
+        pieces = [piece for value in field.generators for piece in _polished(value, field)]
+        coordinates = point.space.coordinates
+        fewest = _selected(field, [*map(variable, members), *pieces], coordinates).generators
+        for value in Interpolation(point, fewest, members, kept):
             if value in field:
                 candidates += (pieces := _polished(value, field))
                 if (found := found.extended(pieces)).is_all_of(field, kept):
@@ -90,19 +93,30 @@ def _simplified(
     return _selected(field, candidates, kept)
 
 
+def _mixture(values: Sequence[JetFraction], point: Point) -> JetFraction:
+    """Return a random linear combination, which lies in a field only if all the values do."""
+    groups: dict[JetFraction, list[JetFraction]] = {}
+    for value in values:
+        weight = point.draws.randrange(1, point.prime)
+        groups.setdefault(value.denominator(), []).append(value.numerator() * weight)
+    return total(total(parts) / below for below, parts in groups.items())
+
+
 def _from_equations(space: StateSpace) -> list[JetFraction]:
     raw = coefficients.all_coefficients(space)
     parameters = space.parameters
 
     def task(point: Point) -> list[JetFraction]:
-        field, done, size = Subfield(point, []), 0, _FIRST_BATCH
-        everything = Subfield(point, map(variable, parameters))
-        while done < len(raw) and not field.is_all_of(everything, parameters):
+        field, everything = Subfield(point, []), Subfield(point, map(variable, parameters))
+        mixture = cache(partial(_mixture, raw, point))
+        for done in range(0, len(raw), _BATCH):
             work.progress(f"comparing coefficients, {done:,} of {len(raw):,}")
-            field, done = field.extended(raw[done : done + size]), done + size
+            field = field.extended(raw[done : done + _BATCH])
+            if field.is_all_of(everything, parameters) or mixture() in field:
+                break
         return _simplified(field, parameters).generators
 
-    return at_random(StateSpace(parameters, {}, frozenset(), ()), task, BITS, raw[:_FIRST_BATCH])
+    return at_random(StateSpace(parameters, {}, frozenset(), ()), task, BITS, raw[:_BATCH])
 
 
 def _derivative_coefficients(

@@ -2,12 +2,14 @@
 
 The coefficients of that basis, as functions of the point, generate the field (Demin and Pogudin,
 "Simple generators of rational function fields"). Those of low degree are interpolated here. The
-caller checks each, so a wrong guess costs nothing but time.
+caller checks each modulo another prime, so a wrong guess costs nothing but time.
 """
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,7 +21,12 @@ from sage_diffres.runtime import work
 
 _HIGHEST_DEGREE = 7
 _MOST_MONOMIALS = 600
+_SECONDS = 15  # after which the caller makes do with less simple generators
 Table = dict[Hashable, int]
+
+
+class _TooSlowError(Exception):
+    """Ends the interpolation."""
 
 
 class _Shape(NamedTuple):
@@ -52,7 +59,8 @@ class Interpolation:
         members: Sequence[Symbol],
         kept: Sequence[Symbol],
     ) -> None:
-        self.point, self.kept, self.prime = point, kept, point.prime
+        self.point, self.kept = point.with_new_prime(), kept
+        self.prime, self._start = self.point.prime, time.monotonic()
         self.generators = [f for f in generators if not set(f.symbols()) <= set(members)]
         self.symbols = sorted({symbol for f in self.generators for symbol in f.symbols()})
         self.unknowns = [s for s in self.symbols if s not in members]
@@ -63,6 +71,8 @@ class Interpolation:
 
     def _table(self, values: Mapping[Symbol, int]) -> Table:
         """Return the coefficients of the basis at a point, by their leading and own monomial."""
+        if time.monotonic() - self._start > _SECONDS:
+            raise _TooSlowError
         point = self.point.another()
         point.values.update(values)
         level = LevelSet(point, self.unknowns, count_denominators(self.generators))
@@ -110,6 +120,7 @@ class Interpolation:
         """Yield the coefficients that can be interpolated, the cheapest first."""
         if not self.unknowns:
             return
-        for shape in sorted(self._shapes(), key=lambda shape: shape.size):
-            if shape.size <= _MOST_MONOMIALS and (value := self._fitted(shape)):
-                yield value
+        with contextlib.suppress(_TooSlowError):
+            for shape in sorted(self._shapes(), key=lambda shape: shape.size):
+                if shape.size <= _MOST_MONOMIALS and (value := self._fitted(shape)):
+                    yield value

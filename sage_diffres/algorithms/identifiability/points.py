@@ -39,6 +39,10 @@ class Point(Sample):
         point.values.update((symbol, self[symbol]) for symbol in sharing)
         return point
 
+    def with_new_prime(self) -> Point:
+        place = modular.random_place(self.draws, bits=self.prime.bit_length())
+        return Point(self.space, place, self.draws)
+
     def terms(self, value: JetFraction) -> Terms:
         """Reduce the numerator."""
         if value not in self._reduced:
@@ -50,11 +54,17 @@ class Point(Sample):
         return Quotient(self.terms(value), below, self.prime)
 
     def gradient(self, value: JetFraction) -> list[int]:
-        """Return the differential in the coordinates."""
-        present = set(value.symbols())
-        start = {symbol: modular.taylor_series([self[symbol]], self.prime) for symbol in present}
-        found = self.quotient(value).gradient_along(start, 1)
-        return [int(found[s][0]) if s in present else 0 for s in self.space.coordinates]
+        """Return the differential in the coordinates, by the quotient rule."""
+        above, below, present = value.numerator(), value.denominator(), set(value.symbols())
+        inverse, ratio = self.place.inverse(self.value(below)), self.value(value)
+
+        def slope(symbol: Symbol) -> int:
+            change = self.value(above.partial(symbol))
+            if symbol in below.symbols():
+                change -= ratio * self.value(below.partial(symbol))
+            return change * inverse % self.prime
+
+        return [slope(symbol) if symbol in present else 0 for symbol in self.space.coordinates]
 
     def solution(self, length: int, wanted: Sequence[Symbol] = ()) -> Curve:
         """Return series for the coordinates, and for the inputs' derivatives that are used."""
