@@ -60,7 +60,7 @@ def generators(case, states):
 def generates(case, larger, smaller):
     """Test the inclusion of two fields by a Gröbner basis at one point, with Sage alone."""
     R = model(case).ring().fraction_field()
-    ring = PolynomialRing(QQ, ["_inverse", *case["parameters"], *case["states"]][::-1])
+    ring = PolynomialRing(QQ, ["inverse_", *case["parameters"], *case["states"]][::-1])
     point = [QQ(k**3 + 7 * k + 5) for k in range(ring.ngens())]
     larger, smaller = (
         [ring.fraction_field()(str(R(text))) for text in texts] for texts in (larger, smaller)
@@ -93,10 +93,11 @@ def run(case, job, seconds):
     found = measure(lambda: compute(case), seconds, runs=1)
     if found.failure:
         return f"{job} {found}"
-    results = measure(lambda: list(checks(case, found.result)), 20, runs=1).result
-    return f"{job} {found} " + (
-        "WRONG" if results and not all(results) else "checked" * bool(results)
-    )
+    check = measure(lambda: list(checks(case, found.result)), 10, runs=1)
+    if check.failure:
+        return f"{job} {found}, check {check}"
+    outcome = "checked" if all(check.result) else "WRONG"
+    return f"{job} {found} {outcome if check.result else 'no answer given'}"
 
 
 if __name__ == "__main__":
