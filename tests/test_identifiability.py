@@ -134,7 +134,7 @@ def test_the_methods_agree(seed):
 
     def both_ways(point):
         local = Linearization(point)
-        found = fibres._by_series(local), fibres._by_equations(local, asked)
+        found = fibres.by_series(local), fibres.by_equations(local, asked)
         return [[fibre.determines(f) for f in asked] for fibre in found]
 
     by_series, by_equations = at_random(space, both_ways, BITS)

@@ -1,13 +1,14 @@
-"""Series solutions of x' = f(x) modulo a prime, and their derivatives by the starting point."""
+"""Rational functions modulo a prime, and their series along a curve."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from flint import nmod_mat, nmod_poly
+from flint import fmpz_mat, nmod_mat, nmod_poly
 
 from sage_diffres.kernel.modular import UnluckyError, series_value
+from sage_diffres.runtime import work
 
 Terms: TypeAlias = list[tuple[int, tuple[tuple[Any, int], ...]]]  # coefficients and powers
 Curve: TypeAlias = dict[Any, Any]  # a series for each variable
@@ -63,50 +64,38 @@ def coefficients(series: Any, length: int) -> list[int]:
     return found + [0] * (length - len(found))
 
 
-def solution(rates: Mapping[Any, Quotient], start: Curve, length: int) -> Curve:
-    """Solve by Picard's iteration. Variables without a rate keep their series from ``start``."""
-    curve = dict(start)
-    for known in range(1, length):
-        for key, rate in rates.items():
-            curve[key] = start[key] + rate.along(curve, known).integral()
-    return curve
-
-
-def _jacobians(
-    functions: Sequence[Quotient], variables: Sequence[Any], curve: Curve, length: int
+def power_products(
+    factors: Sequence[Any], exponents: Iterable[tuple[int, ...]], length: int
 ) -> list[Any]:
-    """Return the Taylor coefficients of the Jacobian matrix."""
-    columns = {key: j for j, key in enumerate(variables)}
-    found = [nmod_mat(len(functions), len(columns), functions[0].prime) for _ in range(length)]
-    for i, function in enumerate(functions):
-        for key, series in function.gradient_along(curve, length).items():
-            if key in columns:
-                for matrix, entry in zip(found, series.coeffs()):
-                    matrix[i, columns[key]] = entry
-    return found
+    """Return products of powers of series, each from one that has a factor less."""
+    known = {(0,) * len(factors): nmod_poly([1], factors[0].modulus())}
+
+    def product(powers: tuple[int, ...]) -> Any:
+        steps = []
+        while powers not in known:
+            place = max(j for j, power in enumerate(powers) if power)
+            steps.append((powers, place))
+            powers = (*powers[:place], powers[place] - 1, *powers[place + 1 :])
+        series = known[powers]
+        for higher, place in reversed(steps):
+            series = known[higher] = series.mul_low(factors[place], length)
+        return series
+
+    return [product(tuple(powers)) for powers in exponents]
 
 
-def sensitivities(
-    rates: Mapping[Any, Quotient],
-    outputs: Sequence[Quotient],
-    variables: Sequence[Any],
-    curve: Curve,
-    length: int,
-) -> Iterator[list[list[int]]]:
-    """Yield for each order the gradients of the outputs' coefficients in the starting values.
+def rank_of_series(
+    weights: Sequence[Sequence[int]] | None, blocks: Sequence[Sequence[Any]], length: int
+) -> int:
+    """Return the rank of some vectors of series, or of their combinations with these weights.
 
-    This solves the variational equation S' = J S, with S(0) the identity.
+    Each block holds one entry of all the vectors.
     """
-    prime, moving = outputs[0].prime, [key for key in variables if key in rates]
-    functions = [*(rates[key] for key in moving), *outputs]
-    at_start = _jacobians(functions, variables, curve, length)
-    by_state = _jacobians(functions, moving, curve, length)
-    states: list[Any] = []  # the rows of S for the moving variables, from order 1 on
-    for order in range(length):
-        total = at_start[order]
-        for j, earlier in enumerate(states, 1):
-            total += by_state[order - j] * earlier
-        rows = total.tolist()
-        if moving:
-            states.append(nmod_mat(rows[: len(moving)], prime) * pow(order + 1, -1, prime))
-        yield [list(map(int, row)) for row in rows[len(moving) :]]
+    count, prime = len(blocks[0]), blocks[0][0].modulus()
+    work.checkpoint(count * length**2 // 100)
+    matrix = nmod_mat(count, len(blocks) * length, prime)
+    for number, block in enumerate(blocks):
+        for i, series in enumerate(block):
+            for j, entry in enumerate(series.coeffs(), number * length):
+                matrix[i, j] = entry
+    return int((nmod_mat(fmpz_mat(list(weights)), prime) * matrix if weights else matrix).rank())

@@ -1,4 +1,4 @@
-"""An ideal modulo a prime that grows, and is kept as a Gröbner basis by Singular."""
+"""An ideal modulo a prime that grows, and is kept as a Gröbner basis."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 
 from sage.all import GF, PolynomialRing
 
+from sage_diffres.kernel import f4
 from sage_diffres.kernel.flows import Terms
 from sage_diffres.kernel.modular import Echelon, UnluckyError
 from sage_diffres.runtime import work
 
 BITS = 29  # Sage hands no larger prime to Singular's fast arithmetic
+_SMALL, _FEW = 30, 5  # terms times degree, and members: what Singular does at once
 Residue: TypeAlias = Any  # a Sage polynomial over the prime field
 
 
@@ -30,7 +32,7 @@ class GrowingIdeal:
         self.images: dict[Any, Residue] = {key: self.ring(n) for key, n in numbers.items()}
         self.images.update(self.variables)
         self._numbers = {key: n for key, n in numbers.items() if key not in self.variables}
-        self.command = "slimgb"  # or "std", which suits one large overdetermined system
+        self.is_easy = False  # if so, starting msolve is not worth its time
         self.basis: list[Residue] = []
         self.waiting: list[Residue] = []  # members that are not yet in the basis
 
@@ -65,15 +67,22 @@ class GrowingIdeal:
             self.waiting.append(self._inverses[name] * value - 1)
         return self.reduce(self._inverses[name])
 
+    def _basis_with(self, new: list[Residue]) -> list[Residue]:
+        members = self.basis + new
+        is_large = max(map(_size, members)) > _SMALL or len(new) > _FEW
+        work.checkpoint(work.LONG if is_large else 0)
+        is_linear = all(f.degree() == 1 for f in members)
+        if is_large and not is_linear and not self.is_easy and (found := f4.basis(members)):
+            return found
+        return list(self.ring.ideal(members).groebner_basis("libsingular:std"))
+
     def complete(self, degree: int | None = None) -> bool:
         """Take the waiting members, up to some degree, into the basis; tell whether it changed."""
         pending = list(filter(None, map(self.reduce, self.waiting)))
         self.waiting = [f for f in pending if degree is not None and f.degree() > degree]
         if not (new := [f for f in pending if degree is None or f.degree() <= degree]):
             return False
-        work.checkpoint(work.LONG if max(map(_size, new)) > 30 or len(new) > 8 else 0)
-        algorithm = f"libsingular:{self.command}"
-        self.basis = list(self.ring.ideal(self.basis + new).groebner_basis(algorithm))
+        self.basis = self._basis_with(new)
         self.images.update((key, self.reduce(z)) for key, z in self.variables.items())
         for key, image in self.images.items():
             if image.is_constant():

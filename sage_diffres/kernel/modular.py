@@ -82,15 +82,6 @@ def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
     return pivots
 
 
-def rank_of_product(
-    left: Sequence[Sequence[int]] | None, right: Sequence[Sequence[int]], prime: int
-) -> int:
-    """Return the rank of a product, in which ``None`` is the identity."""
-    work.checkpoint(len(right) * len(right[0]) ** 2 // 100)
-    matrix = nmod_mat(fmpz_mat(list(right)), prime)
-    return int((nmod_mat(fmpz_mat(list(left)), prime) * matrix if left else matrix).rank())
-
-
 def left_kernel(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
     """Return a basis of the linear relations among the rows."""
     basis, count = nmod_mat(list(rows), prime).transpose().nullspace()

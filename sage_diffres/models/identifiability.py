@@ -204,7 +204,7 @@ def identifiable_functions(
 
 def _exact_ranks(space: StateSpace) -> ranks.Linearization:
     found = ranks.linearized(space)
-    if found.blind and not found.is_regular:
+    if found.blind and not found.is_regular():
         raise UndecidedError("the initial values are special; remove them, and pass known=")
     return found
 

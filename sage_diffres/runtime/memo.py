@@ -36,6 +36,10 @@ class Memo:
         self._values: dict[Hashable, Any] = {}
         _living[self._serial] = self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A memo that comes back from a worker is the parent's own, or else an empty one."""
+        return _own, (self._serial if self._serial < _inherited else None,)
+
     def __contains__(self, key: Hashable) -> bool:
         return key in self._values
 
@@ -45,6 +49,10 @@ class Memo:
             replay([Entry(self._serial, key, compute())])
         value: T = self._values[key]
         return value
+
+
+def _own(serial: int | None) -> Memo:
+    return Memo() if serial is None else _living.get(serial) or Memo()
 
 
 def start_journal() -> None:

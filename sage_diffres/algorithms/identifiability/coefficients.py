@@ -6,8 +6,10 @@ models via projections with applications to structural identifiability".
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from sage.all import QQ
 
@@ -27,6 +29,7 @@ from sage_diffres.runtime import work
 _HIGHEST_ADDED_DEGREE = 5
 _DEEPEST_ADDED = 5  # derivatives
 _LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
+_MOST_UNGROUPED = 1500  # monomials; up to here their Wronskian is cheaper than grouping them
 _LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
 
 
@@ -91,19 +94,17 @@ def _elimination(space: StateSpace) -> prime.Elimination:
     return prime.Elimination(tower, rules, states, order, prime.Options(orderly=False))
 
 
-def _monomial_rows(
-    point: Point, jets: Sequence[Symbol], exponents: Sequence[Sequence[int]], length: int
-) -> list[list[int]]:
-    """Return the Taylor coefficients of each monomial along the solution."""
+def _monomial_series(
+    point: Point, jets: Sequence[Symbol], exponents: Iterable[Exponents], length: int
+) -> list[Any]:
+    """Return the series of each monomial along the solution."""
     space, reach = point.space, length + max(order for _, order in jets)
     curve = point.solution(reach, [symbol for symbol in jets if symbol.name in space.inputs])
     for name, value in zip(_output_names(space), space.outputs):
         series = point.quotient(value).along(curve, reach)
         for order in range(reach - length + 1):
             curve[Symbol(name, order)], series = series, series.derivative()
-    monomials = ([(1, [pair for pair in zip(jets, row) if pair[1]])] for row in exponents)
-    values = (modular.series_value(terms, curve, length, point.prime) for terms in monomials)
-    return [flows.coefficients(series, length) for series in values]
+    return flows.power_products([curve[symbol] for symbol in jets], exponents, length)
 
 
 def _groups(point: Point, parts: Sequence[JetFraction]) -> list[list[int]] | None:
@@ -132,27 +133,55 @@ def _passes_wronskian_test(
     work.progress(f"the Wronskian of {len(parts):,} monomials")
 
     def has_corank_one(point: Point) -> bool:
+        def rank(groups: list[list[int]] | None) -> int:
+            length = len(groups or parts) + 1
+            points = (point.another(space.parameters) for _ in range(experiments))
+            blocks = [_monomial_series(start, jets, parts, length) for start in points]
+            return flows.rank_of_series(groups, blocks, length)
+
+        if len(parts) <= _MOST_UNGROUPED and rank(None) == len(parts) - 1:
+            return True
         groups = _groups(point, list(parts.values()))
-        size = len(groups or parts)
-        points = [point.another(space.parameters) for _ in range(experiments)]
-        blocks = [_monomial_rows(start, jets, list(parts), size + 1) for start in points]
-        rows = [[entry for row in same for entry in row] for same in zip(*blocks)]
-        return modular.rank_of_product(groups, rows, point.prime) == size - 1
+        if groups is None and len(parts) <= _MOST_UNGROUPED:
+            return False
+        return rank(groups) == len(groups or parts) - 1
 
     return at_random(space, has_corank_one, BITS)
 
 
 def _coefficients(
-    space: StateSpace, equation: JetFraction, experiments: int
+    space: StateSpace, equation: JetFraction, experiments: float
 ) -> Iterator[JetFraction] | None:
-    """Return the monic coefficients, if the test shows that so many experiments determine them."""
+    """Return the monic coefficients, if it is shown that so many experiments determine them."""
     jets = [symbol for symbol in equation.symbols() if symbol not in space.parameters]
     if len(jets) == len(equation.symbols()):
         return iter(())
     parts = equation.collect(jets)
-    return (
-        ratios(parts.values()) if _passes_wronskian_test(space, jets, parts, experiments) else None
-    )
+    if experiments == math.inf or _passes_wronskian_test(space, jets, parts, int(experiments)):
+        return ratios(parts.values())
+    return None
+
+
+def _equations(space: StateSpace, as_characteristic_set: bool) -> list[JetFraction]:
+    """Return projections, or a characteristic set. For one output, that is the same."""
+    is_refined = as_characteristic_set and len(space.outputs) > 1
+
+    def compute() -> list[JetFraction]:
+        task = _elimination(space)
+        return task.characteristic_set().values if is_refined else task.relations()
+
+    key = is_refined, space.parameters, tuple(space.rates.items()), space.outputs
+    return space.memo.get(key, compute)
+
+
+def _experiments(space: StateSpace) -> float:
+    return math.inf if space.is_unbounded else space.experiments
+
+
+def hold_everything(space: StateSpace) -> bool:
+    """Tell whether the input-output equations hold all that is known about the parameters."""
+    single = space.single or space
+    return not (single.initial or single.known or single.relations.keys() - single.rates.keys())
 
 
 def all_coefficients(space: StateSpace) -> list[JetFraction]:
@@ -160,27 +189,38 @@ def all_coefficients(space: StateSpace) -> list[JetFraction]:
 
     The coefficients of a characteristic set generate at least what any experiments determine.
     """
-    single = space.single or space
-    if single.initial or single.known or single.relations.keys() - single.rates.keys():
+    if not hold_everything(space):
         raise ArithmeticError("the input-output equations do not hold all that is known")
-    found: list[JetFraction] = []
-    for equation in _elimination(single).characteristic_set().values:
-        if (values := _coefficients(single, equation, space.experiments)) is None:
+    single, found = space.single or space, list[JetFraction]()
+    for equation in _equations(single, as_characteristic_set=True):
+        if (values := _coefficients(single, equation, _experiments(space))) is None:
             raise ArithmeticError("the Wronskian test fails")
         found += values
     return sorted(dict.fromkeys(found), key=complexity)
 
 
-def some_coefficients(space: StateSpace, experiments: int) -> Iterator[Iterator[JetFraction]]:
+def _for_projections(space: StateSpace) -> StateSpace:
+    single = replace(space.single or space, known=(), ties=())
+    if _experiments(space) == 1:  # a constant state is then as good as a parameter
+        constant = [symbol for symbol, rate in single.rates.items() if not rate]
+        rates = {symbol: rate for symbol, rate in single.rates.items() if rate}
+        single = replace(single, parameters=(*single.parameters, *constant), rates=rates)
+    return replace(single, outputs=at_random(single, with_added_outputs))
+
+
+def have_one_source(space: StateSpace) -> bool:
+    """Tell whether ``some_coefficients`` would just repeat the work of ``all_coefficients``."""
+    if not hold_everything(space) or space.constraints:
+        return False
+    projected = _for_projections(space)
+    return len(projected.outputs) == 1 and projected.parameters == space.parameters
+
+
+def some_coefficients(space: StateSpace) -> Iterator[Iterator[JetFraction]]:
     """Yield the monic coefficients of each projection that passes the test, the shortest first."""
     if space.constraints:
         return
-    space = replace(space, known=(), ties=())
-    if experiments == 1:  # a constant state is then as good as a parameter
-        constant = [symbol for symbol, rate in space.rates.items() if not rate]
-        rates = {symbol: rate for symbol, rate in space.rates.items() if rate}
-        space = replace(space, parameters=(*space.parameters, *constant), rates=rates)
-    space = replace(space, outputs=at_random(space, with_added_outputs))
-    for equation in sorted(_elimination(space).relations(), key=len):
-        if (values := _coefficients(space, equation, experiments)) is not None:
+    single = _for_projections(space)
+    for equation in sorted(_equations(single, as_characteristic_set=False), key=len):
+        if (values := _coefficients(single, equation, _experiments(space))) is not None:
             yield values

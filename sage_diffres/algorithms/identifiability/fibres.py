@@ -10,8 +10,9 @@ two ways race.
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -46,12 +47,21 @@ class LevelSet:
     def is_constant(self, value: JetFraction) -> bool:
         return not self._change(value)
 
-    def hold(self, values: Iterable[JetFraction]) -> None:
-        """Require these functions to be constant, and to have no pole."""
-        for value in values:
-            below = value.denominator()
-            self.ideal.inverse(self.ideal.value(self.point.terms(below)), name=below)
-            self.ideal.waiting.append(self._change(value))
+    def hold(self, values: Iterable[JetFraction], sharing: Hashable = None) -> None:
+        """Require these functions to be constant, and to have no pole.
+
+        If their denominators all divide one polynomial, ``sharing`` names one inverse for them all.
+        """
+        values = [f for f in values if sharing is None or not self.is_constant(f)]
+        poles = {f.denominator(): None for f in values}
+        reduced = {below: self.ideal.value(self.point.terms(below)) for below in poles}
+        if sharing is None:
+            for below, residue in reduced.items():
+                self.ideal.inverse(residue, name=below)
+        else:
+            common = functools.reduce(lambda f, g: f.lcm(g), reduced.values(), self.ideal.ring(1))
+            self.ideal.inverse(common, name=sharing)
+        self.ideal.waiting += map(self._change, values)
 
 
 def count_denominators(values: Iterable[JetFraction]) -> int:
@@ -66,18 +76,10 @@ class Fibre(LevelSet):
         unknowns = [s for s in reversed(self.space.coordinates) if s not in local.free]
         room = count_denominators(self.space.values()) + len(self.space.outputs)
         super().__init__(local.point, unknowns, room)
+        self.hold([*self.space.constraints.values(), *self.space.known])
 
     def determines(self, value: JetFraction) -> bool:
         return self.local.sees(value) and self.is_constant(value)
-
-    def _hold_coefficients(self, values: Iterable[JetFraction], denominator: int) -> None:
-        """Hold ratios. Their denominators all divide one, so one inverse serves."""
-        values = [value for value in values if not self.is_constant(value)]
-        below = self.ideal.ring.one()
-        for part in {value.denominator() for value in values}:
-            below = below.lcm(self.ideal.value(self.point.terms(part)))
-        self.ideal.inverse(below, name=denominator)
-        self.ideal.waiting += map(self._change, values)
 
     def _independent(self, values: Iterator[JetFraction], span: Echelon[int]) -> list[JetFraction]:
         """Take ratios until they fix the parameters locally, and then a few more."""
@@ -95,10 +97,9 @@ class Fibre(LevelSet):
 
     def narrow_by_equations(self) -> None:
         """Use the simplest coefficients of the input-output equations."""
-        single, span = self.space.single or self.space, Echelon[int](self.point.prime)
-        sources = coefficients.some_coefficients(single, self.space.experiments)
+        sources, span = coefficients.some_coefficients(self.space), Echelon[int](self.point.prime)
         for number, values in enumerate(itertools.islice(sources, len(self.space.outputs))):
-            self._hold_coefficients(self._independent(values, span), number)
+            self.hold(self._independent(values, span), sharing=number)
         work.progress("a Gröbner basis for the parameters")
         self.ideal.complete()
 
@@ -106,7 +107,6 @@ class Fibre(LevelSet):
         """Use the Taylor coefficients. Linear equations are put to use at once in any case."""
         space = self.space
         orders = [order + 2 * bool(space.initial) for order in self.local.orders]
-        self.hold([*space.constraints.values(), *space.known])
         expansion = Expansion(self.point, self.ideal, max(orders, default=0) + 2)
         for value in (*space.rates.values(), *space.outputs):
             expansion.coefficient(value, 0)  # so that no point of the fibre is a pole
@@ -122,23 +122,28 @@ class Fibre(LevelSet):
             raise UnluckyError("the point is not generic")
 
 
-def _by_series(local: Linearization) -> Fibre:
+def by_series(local: Linearization) -> Fibre:
+    """Return the fibre, from one large system."""
     found = Fibre(local)
-    found.ideal.command = "std"
     found.narrow_by_series(at_each_order=False)
     return found
 
 
-def _by_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+def by_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+    """Return a set that holds the fibre, and is the fibre unless the ``wanted`` are constant on it."""
     found = Fibre(local)
-    if local.space.parameters:
+    found.ideal.complete()
+    parameters = list(map(variable, local.space.parameters))
+    if not all(map(found.is_constant, parameters)):
         found.narrow_by_equations()
     if not all(map(found.is_constant, wanted)):
         found.narrow_by_series(at_each_order=True)
     return found
 
 
-def fibre(space: StateSpace, wanted: Sequence[JetFraction] | None = None) -> Fibre:
+def fibre(
+    space: StateSpace, wanted: Sequence[JetFraction] | None = None, use_equations: bool = True
+) -> Fibre:
     """Return the fibre, or any larger set on which the ``wanted`` functions are constant.
 
     The ties are ignored.
@@ -149,8 +154,10 @@ def fibre(space: StateSpace, wanted: Sequence[JetFraction] | None = None) -> Fib
     def task(point: Point) -> Fibre:
         point.space = replace(space, outputs=coefficients.with_added_outputs(point))
         local = Linearization(point)
+        if not use_equations:
+            return by_series(local)
         seen = [value for value in asked if local.sees(value)] if wanted is not None else asked
-        by_series, by_equations = partial(_by_series, local), partial(_by_equations, local, seen)
-        return first_of([Contestant(by_series, is_outsider=True), Contestant(by_equations)])
+        direct = Contestant(partial(by_series, local), is_outsider=True)
+        return first_of([direct, Contestant(partial(by_equations, local, seen))])
 
     return at_random(space, task, BITS, asked)

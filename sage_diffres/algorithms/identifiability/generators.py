@@ -76,20 +76,21 @@ def _simplified(
     members = [symbol for symbol in point.space.coordinates if variable(symbol) in field]
     candidates = [*simple, *(variable(symbol) for symbol in members if symbol in kept)]
     found = Subfield(point, candidates)
+    polished = cache(partial(_polished, field=field))
     if not found.is_all_of(field, kept) and not point.space.relations:
-        pieces = [piece for value in field.generators for piece in _polished(value, field)]
+        pieces = [piece for value in field.generators for piece in polished(value)]
         coordinates = point.space.coordinates
         fewest = _selected(field, [*map(variable, members), *pieces], coordinates).generators
         for value in Interpolation(point, fewest, members, kept):
             if value in field:
-                candidates += (pieces := _polished(value, field))
+                candidates += (pieces := polished(value))
                 if (found := found.extended(pieces)).is_all_of(field, kept):
                     break
     own = [f for f in field.generators if set(f.symbols()) <= set(kept)]
     is_complete = found.is_all_of(field, kept)
     for value in own:
         if len(value) <= _LONGEST_POLISHED or not is_complete:
-            candidates += _polished(value, field)
+            candidates += polished(value)
     return _selected(field, candidates, kept)
 
 
@@ -102,11 +103,12 @@ def _mixture(values: Sequence[JetFraction], point: Point) -> JetFraction:
     return total(total(parts) / below for below, parts in groups.items())
 
 
-def _from_equations(space: StateSpace) -> list[JetFraction]:
+def _coefficient_field(space: StateSpace) -> Subfield:
+    """Return the field of the input-output equations' coefficients, with few of them as generators."""
     raw = coefficients.all_coefficients(space)
     parameters = space.parameters
 
-    def task(point: Point) -> list[JetFraction]:
+    def task(point: Point) -> Subfield:
         field, everything = Subfield(point, []), Subfield(point, map(variable, parameters))
         mixture = cache(partial(_mixture, raw, point))
         for done in range(0, len(raw), _BATCH):
@@ -114,9 +116,18 @@ def _from_equations(space: StateSpace) -> list[JetFraction]:
             field = field.extended(raw[done : done + _BATCH])
             if field.is_all_of(everything, parameters) or mixture() in field:
                 break
-        return _simplified(field, parameters).generators
+        return field
 
     return at_random(StateSpace(parameters, {}, frozenset(), ()), task, BITS, raw[:_BATCH])
+
+
+def of_equations(space: StateSpace) -> list[JetFraction]:
+    """Return generators of the identifiable functions of the parameters, not yet simple ones."""
+    return _coefficient_field(space).generators
+
+
+def _from_equations(space: StateSpace) -> list[JetFraction]:
+    return _simplified(_coefficient_field(space), space.parameters).generators
 
 
 def _derivative_coefficients(
@@ -155,8 +166,8 @@ def _least_blind_parameters(point: Point) -> int:
     return rank
 
 
-def _from_derivatives(space: StateSpace) -> list[JetFraction]:
-    found, parameters = fibres.fibre(space), space.parameters
+def _from_derivatives(space: StateSpace, use_equations: bool) -> list[JetFraction]:
+    found, parameters = fibres.fibre(space, use_equations=use_equations), space.parameters
     members = (f for f in map(variable, parameters) if found.determines(f))
 
     def is_complete(field: Subfield) -> bool:
@@ -182,8 +193,9 @@ def of_parameters(space: StateSpace) -> list[JetFraction]:
     """Return generators of the identifiable functions of the parameters alone."""
     if not space.parameters:
         return []
+    is_shared = coefficients.have_one_source(space)
     ways = (
-        Contestant(partial(_from_derivatives, space)),
+        Contestant(partial(_from_derivatives, space, not is_shared), is_outsider=is_shared),
         Contestant(partial(_from_equations, space)),
     )
     return first_of(ways)

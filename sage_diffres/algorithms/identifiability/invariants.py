@@ -16,17 +16,33 @@ from typing import NamedTuple
 from sage_diffres.algorithms.identifiability.fibres import LevelSet, count_denominators
 from sage_diffres.algorithms.identifiability.points import Point
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms
-from sage_diffres.kernel import rational_fits
+from sage_diffres.kernel import modular, rational_fits
+from sage_diffres.kernel.ideals import GrowingIdeal
 from sage_diffres.runtime import work
 
 _HIGHEST_DEGREE = 7
 _MOST_MONOMIALS = 600
 _SECONDS = 15  # after which the caller makes do with less simple generators
-Table = dict[Hashable, int]
+_SECONDS_FOR_AN_EASY_BASIS = 0.012
 
 
 class _TooSlowError(Exception):
     """Ends the interpolation."""
+
+
+class _Sample(NamedTuple):
+    """A level set, and the coefficients of its basis by their leading and own monomial."""
+
+    ideal: GrowingIdeal
+    table: dict[Hashable, int]
+
+    def conditions(self, shape: _Shape) -> list[list[int]]:
+        """Return a row for each monomial: above - value * below must vanish on the level set."""
+        value = self.table.get(shape.key, 0)
+        weighted = [*((1, m) for m in shape.above), *((-value, m) for m in shape.below)]
+        forms = [self.ideal.value([term]).monomial_coefficients() for term in weighted]
+        columns = list(itertools.islice({e: None for form in forms for e in form}, 2 * shape.size))
+        return [[int(form.get(e, 0)) for e in columns] for form in forms]
 
 
 class _Shape(NamedTuple):
@@ -64,35 +80,39 @@ class Interpolation:
         self.generators = [f for f in generators if not set(f.symbols()) <= set(members)]
         self.symbols = sorted({symbol for f in self.generators for symbol in f.symbols()})
         self.unknowns = [s for s in self.symbols if s not in members]
-        self._samples: list[tuple[Mapping[Symbol, int], Table]] = []
+        self._samples: list[_Sample] = []
+        self._is_easy = False
 
     def _draw(self) -> dict[Symbol, int]:
         return {symbol: self.point.draws.randrange(1, self.prime) for symbol in self.symbols}
 
-    def _table(self, values: Mapping[Symbol, int]) -> Table:
-        """Return the coefficients of the basis at a point, by their leading and own monomial."""
-        if time.monotonic() - self._start > _SECONDS:
+    def _sample(self, values: Mapping[Symbol, int]) -> _Sample:
+        if (start := time.monotonic()) - self._start > _SECONDS:
             raise _TooSlowError
+        work.progress("simplifying the generators")
         point = self.point.another()
         point.values.update(values)
         level = LevelSet(point, self.unknowns, count_denominators(self.generators))
         level.hold(self.generators)
+        level.ideal.is_easy = self._is_easy
         level.ideal.complete()
-        return {
+        self._is_easy = time.monotonic() - start < _SECONDS_FOR_AN_EASY_BASIS
+        table: dict[Hashable, int] = {
             (tuple(f.lm().exponents()[0]), tuple(exponents)): int(c / f.lc())
             for f in level.ideal.projection(self.kept)
             for exponents, c in f.monomial_coefficients().items()
         }
+        return _Sample(level.ideal, table)
 
     def _shapes(self) -> Iterator[_Shape]:
         """Find the degrees on a line, the variables on the axes, and homogeneity on a ray."""
         start, step = self._draw(), self._draw()
         line = [
-            self._table({s: (start[s] + k * step[s]) % self.prime for s in start})
+            self._sample({s: (start[s] + k * step[s]) % self.prime for s in start}).table
             for k in range(2 * _HIGHEST_DEGREE + 3)
         ]
-        moved = {s: self._table({**start, s: step[s]}) for s in self.symbols}
-        doubled = self._table({s: 2 * value % self.prime for s, value in start.items()})
+        moved = {s: self._sample({**start, s: step[s]}).table for s in self.symbols}
+        doubled = self._sample({s: 2 * value % self.prime for s, value in start.items()}).table
         for key, value in line[0].items():
             support = [s for s, table in moved.items() if table.get(key) != value]
             values = [table.get(key, 0) for table in line]
@@ -105,16 +125,23 @@ class Interpolation:
                 yield _Shape(key, _monomials(support, above), _monomials(support, below))
 
     def _fitted(self, shape: _Shape) -> JetFraction | None:
-        while len(self._samples) <= shape.size:
-            work.progress(f"simplifying the generators, {len(self._samples)} samples")
-            values = self._draw()
-            self._samples.append((values, self._table(values)))
-        samples = [(point, table.get(shape.key, 0)) for point, table in self._samples]
-        found = rational_fits.fit(samples[: shape.size + 1], shape.above, shape.below, self.prime)
-        if found is None:
+        """Add the conditions of one level set after another, until they leave one quotient."""
+        rows: list[list[int]] = [[] for _ in range(shape.size)]
+        relations: list[list[int]] = []
+        for number in range(shape.size + 1):
+            if number == len(self._samples):
+                self._samples.append(self._sample(self._draw()))
+            for row, entries in zip(rows, self._samples[number].conditions(shape)):
+                row += entries
+            if len(relations := modular.left_kernel(rows, self.prime)) <= 1:
+                break
+        if len(relations) != 1:
             return None
-        above, below = (from_terms(terms) for terms in found)
-        return above / below
+        if (numbers := rational_fits.small_rationals(relations[0], self.prime)) is None:
+            return None
+        above = from_terms(zip(shape.above, numbers))
+        below = from_terms(zip(shape.below, numbers[len(shape.above) :]))
+        return above / below if below else None
 
     def __iter__(self) -> Iterator[JetFraction]:
         """Yield the coefficients that can be interpolated, the cheapest first."""

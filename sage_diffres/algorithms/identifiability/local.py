@@ -7,14 +7,17 @@ polynomial time". A function is locally identifiable if and only if its differen
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 from sage_diffres.algorithms.identifiability.points import Point, at_random
 from sage_diffres.algorithms.identifiability.state_space import StateSpace, Tie
-from sage_diffres.jets.fraction import ONE, JetFraction, Symbol
-from sage_diffres.kernel import flows, modular
+from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, variable
+from sage_diffres.kernel import modular
+from sage_diffres.kernel.sensitivities import Sensitivities
 from sage_diffres.runtime import work
 
 Row = list[int]
@@ -50,44 +53,66 @@ class Linearization(Differentials):
 
     def __init__(self, point: Point) -> None:
         self.point, self.space, self.prime = point, point.space, point.prime
+        ties = (self._tie_row(tie) for tie in self.space.ties if tie.kind != "root")
+        given = (*self.space.constraints.values(), *self.space.known)
+        self._given = [*map(point.gradient, given), *ties]
         self._relations = list(map(point.gradient, self.space.relations.values()))
         self.rows: list[Row] = []
-        self.orders: list[int] = []
+        self.orders = [0] * len(self.space.outputs)
         if self.space.outputs and self.space.coordinates:
-            self._expand()
-        given = map(point.gradient, (*self.space.constraints.values(), *self.space.known))
-        ties = (self._tie_row(tie) for tie in self.space.ties if tie.kind != "root")
-        super().__init__(point, [*self.rows, *given, *ties])
+            expand = self._expand_special if self.space.initial else self._expand_generic
+            expand()
+        super().__init__(point, [*self.rows, *self._given])
 
-    def _expand(self) -> None:
-        """At a generic point, once a whole order adds no rank, no later one does."""
+    def _extend(self, outputs: Sequence[int], done: int, length: int) -> None:
+        """Add those gradients of these outputs, from order ``done`` on, that raise the rank."""
+        work.progress(f"sensitivities up to order {length}")
         space, point = self.space, self.point
-        size, count = len(space.coordinates), len(space.outputs)
-        length = size + _SPARE_ORDERS if space.initial else size // count + 2
         rates = {symbol: point.quotient(rate) for symbol, rate in space.rates.items()}
-        outputs = list(map(point.quotient, space.outputs))
-        while True:
-            work.progress(f"sensitivities up to order {length}")
-            curve = point.solution(length)
-            orders = flows.sensitivities(rates, outputs, space.coordinates, curve, length)
-            rows = [row for order in orders for row in order]
-            skipped = len(self._relations)
-            places = modular.independent_rows(self._relations + rows, self.prime)
-            new = [i - skipped for i in places if i >= skipped]
-            if space.initial or max(new, default=0) < len(rows) - count:
-                break
-            length = min(2 * length, size + 2)
-        self.rows = [rows[i] for i in new]
-        self.orders = [0] * count
-        for order, output in (divmod(i, count) for i in new):
-            self.orders[output] = order + 1
+        along = Sensitivities(rates, space.coordinates, point.solution(length), length)
+        found = {i: list(along.rows(point.quotient(space.outputs[i]))) for i in outputs}
+        labels = list(itertools.product(range(done, length), outputs))
+        earlier = self._relations + self.rows
+        rows = earlier + [found[i][order] for order, i in labels]
+        for place in modular.independent_rows(rows, self.prime):
+            if place >= len(earlier):
+                order, i = labels[place - len(earlier)]
+                self.rows.append(rows[place])
+                self.orders[i] = order + 1
+
+    def _expand_generic(self) -> None:
+        """At a generic point, once a derivative of an output adds no rank, no later one does."""
+        done = 0
+        while growing := [i for i, order in enumerate(self.orders) if order == done]:
+            if not (lacking := len(self.space.coordinates) - len(self.rows)):
+                return
+            more = max(-(-lacking // len(growing)), min(done // 2, lacking)) + 1
+            self._extend(growing, done, done + more)
+            done += more
+
+    def _expand_special(self) -> None:
+        """From special initial values, the rank can pause. It never passes the generic one."""
+        size, every = len(self.space.coordinates), range(len(self.orders))
+        done, most = 0, size + _SPARE_ORDERS
+        while done < most:
+            length = min(max(2 * done, size // len(every) + _SPARE_ORDERS), most)
+            self._extend(every, done, length)
+            if self.is_regular():
+                return
+            done = length
 
     @cached_property
+    def _generic(self) -> Linearization:
+        """The same model, in which the initial values are known but generic."""
+        starts = (variable(symbol) - value for symbol, value in self.space.initial.items())
+        return linearized(replace(self.space, initial={}, known=(*self.space.known, *starts)))
+
     def is_regular(self) -> bool:
-        """Tell whether the rank is the generic one, so that no later coefficient adds to the rows."""
-        if not self.space.initial:
+        """Tell whether the rank is the generic one, so that no later coefficient adds to it."""
+        if not self.space.initial or len(self.rows) == len(self._generic.rows):
             return True
-        return len(self.rows) == len(linearized(replace(self.space, initial={})).rows)
+        blind = Differentials(self.point, [*self.rows, *self._given]).blind
+        return len(blind) == len(self._generic.blind)
 
     def _tie_row(self, tie: Tie) -> Row:
         """Differentiate a tie. The relation of a root says the same already."""
@@ -110,7 +135,7 @@ def linearized(space: StateSpace, asked: Iterable[JetFraction] = ()) -> Lineariz
     return at_random(space, task, asked=values)
 
 
-def experiments_needed(space: StateSpace, most: float = float("inf")) -> int:
+def experiments_needed(space: StateSpace, most: float = math.inf) -> int:
     """Return the number of experiments after which one more tells nothing new, locally."""
     count, lacking = 1, len(linearized(space).free_parameters)
     while lacking and count < most:
@@ -142,4 +167,7 @@ def with_enough_experiments(space: StateSpace, allowed: float) -> tuple[StateSpa
     "Multi-experiment parameter identifiability of ODEs and model theory").
     """
     count = 1 if allowed == 1 else experiments_needed(space, allowed)
-    return space.repeated(count), space.repeated(int(min(count + 1, allowed)))
+    is_plain = not (space.known or space.initial or space.ties)
+    enough = space.repeated(int(min(count + 1, allowed)))
+    is_unbounded = allowed == math.inf or (is_plain and count < allowed)
+    return space.repeated(count), replace(enough, is_unbounded=is_unbounded)

@@ -12,7 +12,7 @@ from sage_diffres.algorithms.elimination.sampling import Sample
 from sage_diffres.algorithms.identifiability.state_space import StateSpace
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, draws
-from sage_diffres.kernel import flows, modular
+from sage_diffres.kernel import modular, taylor_steps
 from sage_diffres.kernel.draws import Draws
 from sage_diffres.kernel.flows import Curve, Quotient, Terms
 from sage_diffres.kernel.modular import Place, UnluckyError
@@ -75,7 +75,7 @@ class Point(Sample):
             jets = [self[Symbol(name, order + k)] for k in range(length)]
             start[Symbol(name, order)] = modular.taylor_series(jets, self.prime)
         rates = {symbol: self.quotient(rate) for symbol, rate in space.rates.items()}
-        return flows.solution(rates, start, length)
+        return taylor_steps.solution(rates, start, length)
 
 
 def _restored(space: StateSpace, place: Place, values: dict[Symbol, int]) -> Point:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
+from sage_diffres.runtime.memo import Memo
 
 
 class Tie(NamedTuple):
@@ -23,7 +24,8 @@ class StateSpace:
 
     A coordinate with one of the ``relations`` is a root of that polynomial. The ``known`` functions
     are given at the start, where they are generic. The ``initial`` values need not be generic.
-    Several ``experiments`` are copies of a ``single`` one, which share the parameters.
+    Several ``experiments`` are copies of a ``single`` one, which share the parameters. They are
+    *unbounded* if they tell all that any number does. The ``memo`` holds input-output equations.
     """
 
     parameters: tuple[Symbol, ...]
@@ -36,6 +38,8 @@ class StateSpace:
     initial: Mapping[Symbol, JetFraction] = field(default_factory=dict)
     experiments: int = 1
     single: StateSpace | None = None
+    is_unbounded: bool = False
+    memo: Memo = field(default_factory=Memo, compare=False)
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from sage_diffres.algorithms.identifiability import fibres, local
+from sage_diffres.algorithms.identifiability import coefficients, fibres, generators, local
 from sage_diffres.algorithms.identifiability.state_space import StateSpace
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.runtime.race import Contestant, first_of
 
 
 class Verdict(NamedTuple):
@@ -29,7 +31,8 @@ def at_least_locally(cause: str) -> Verdict:
 def local_verdicts(space: StateSpace, asked: Sequence[JetFraction]) -> list[Verdict]:
     """Here ``LOCALLY`` means at least locally."""
     found = local.linearized(space, asked)
-    return [LOCALLY if found.sees(f) else NOT if found.is_regular else _SPECIAL for f in asked]
+    otherwise = NOT if found.is_regular() else _SPECIAL
+    return [LOCALLY if found.sees(value) else otherwise for value in asked]
 
 
 def _consequences(space: StateSpace) -> list[tuple[JetFraction, JetFraction]]:
@@ -56,11 +59,30 @@ def _determined(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
         space = replace(space, known=(*space.known, *new))
 
 
+def _with_all_coefficients(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
+    """Unboundedly many experiments are as good as one, with the equations' coefficients known."""
+    assert space.single
+    return _determined(replace(space.single, known=tuple(generators.of_equations(space))), asked)
+
+
+def _determined_by_several(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
+    """Try one experiment first, where locally it tells as much; that is often enough."""
+    assert space.single
+    if len(local.linearized(space.single).free_parameters) == len(
+        local.linearized(space).free_parameters
+    ):
+        results = _determined(replace(space.single, is_unbounded=space.is_unbounded), asked)
+        if all(results):
+            return results
+    if not space.is_unbounded or space.ties or not coefficients.hold_everything(space):
+        return _determined(space, asked)
+    ways = (partial(_with_all_coefficients, space, asked), partial(_determined, space, asked))
+    return first_of(list(map(Contestant, ways)))
+
+
 def global_verdicts(space: StateSpace, asked: Sequence[JetFraction]) -> list[Verdict]:
     """Decide functions that are locally identifiable."""
-    results = _determined(space.single or space, asked)  # often one experiment is enough
-    if space.single and not all(results):
-        results = _determined(space, asked)
+    results = _determined_by_several(space, asked) if space.single else _determined(space, asked)
     otherwise = LOCALLY
     if space.ties:
         otherwise = at_least_locally("with this model's functions, no more could be proved")
