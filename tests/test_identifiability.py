@@ -1,5 +1,6 @@
 """Verdicts, generators and reparametrisations, against known answers and against each other."""
 
+import contextlib
 import pickle
 import random
 
@@ -134,7 +135,10 @@ def test_the_methods_agree(seed):
 
     def both_ways(point):
         local = Linearization(point)
-        found = fibres.by_series(local), fibres.by_equations(local, asked)
+        found = [fibres.by_series(local), fibres.by_equations(local, asked)]
+        with contextlib.suppress(ArithmeticError):
+            staged = fibres.by_stages(local, asked)
+            assert all(staged.determines(f) == found[0].determines(f) for f in asked)
         return [[fibre.determines(f) for f in asked] for fibre in found]
 
     by_series, by_equations = at_random(space, both_ways, BITS)

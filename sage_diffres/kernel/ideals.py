@@ -67,6 +67,9 @@ class GrowingIdeal:
             self.waiting.append(self._inverses[name] * value - 1)
         return self.reduce(self._inverses[name])
 
+    def count_inverses(self) -> int:
+        return len(self._inverses)
+
     def _basis_with(self, new: list[Residue]) -> list[Residue]:
         members = self.basis + new
         is_large = max(map(_size, members)) > _SMALL or len(new) > _FEW

@@ -223,6 +223,11 @@ class Elimination:
         """Return a member of the ideal for each leader; together they need not generate it."""
         return list(self._relations().values.values())
 
+    def cheap_relations(self, effort: int) -> list[JetFraction]:
+        """Return those projections that take no step of more than this effort."""
+        rules, unknowns = self._observed
+        return projection.project_cheaply(self._selector(rules), unknowns, self._outputs, effort)
+
     def _circuit(self, found: _Relations, leader: Symbol) -> Sequence[Symbol]:
         if found.are_projections:
             return [s for s in found.values[leader].jets(self._outputs) if s != leader]

@@ -84,22 +84,35 @@ class Projection:
         value = self.polynomial(leader)
         return len(value) * min(map(value.degree, value.jets(self.unknowns)), default=0)
 
+    def _removed_by(self, leader: Symbol) -> Symbol:
+        pivot = self.polynomial(leader)
+        return min(pivot.jets(self.unknowns), key=lambda s: self._cost(pivot, s))
+
+    def effort_with_rule(self, leader: Symbol) -> int:
+        """Weigh the effort by the rule of the unknown that goes, which its derivative brings in."""
+        if not (effort := self.effort(leader)):
+            return 0
+        return effort * len(self.rules.equation(_next(self._removed_by(leader))))
+
     def exchange(self, leader: Symbol) -> Symbol:
         """Take a kept derivative into the basis, and return the next one, now on the border."""
-        pivot = self.polynomial(leader)
-        symbol = min(pivot.jets(self.unknowns), key=lambda s: self._cost(pivot, s))
-        value = self.rules.derivation(pivot)
-        del self.border[leader]
-        bound = [s for s in value.symbols() if s in self.border]
+        value = self.rules.derivation(self.polynomial(leader))
+        bound = [s for s in value.symbols() if s in self.border and s != leader]
         for other in sorted(bound, key=lambda s: self.polynomial(s).degree(s)):
             value = self.without(other, value, self.polynomial(other), _next(leader))
         self.border[_next(leader)] = _Entry(value, len(self.exchanges))
+        self.take_into_basis(leader)
+        return _next(leader)
+
+    def take_into_basis(self, leader: Symbol) -> None:
+        """Do an exchange, but leave out the relation of the next derivative."""
+        pivot, symbol = self.polynomial(leader), self._removed_by(leader)
+        del self.border[leader]
         self.exchanges.append((symbol, pivot))
         self.border.pop(_next(symbol), None)
         self.gone.add(symbol)
         if symbol.order and Symbol(symbol.name, symbol.order - 1) not in self.gone:
             self.border[symbol] = _Entry(pivot, len(self.exchanges))
-        return _next(leader)
 
 
 def with_basis(
@@ -146,4 +159,24 @@ def project_greedily(
             pending.append(state.exchange(leader))
         else:
             found[leader] = state.polynomial(leader)
+    return found
+
+
+def project_cheaply(
+    selector: Selector, unknowns: Collection[str], outputs: Sequence[str], most: int
+) -> list[JetFraction]:
+    """Like ``project_greedily``, but give up each output whose next step takes too much effort."""
+    state = Projection(selector, unknowns)
+    pending = [Symbol(name, 0) for name in reversed(outputs)]
+    found, given_up = list[JetFraction](), set[Symbol]()
+    while pending:
+        pending.remove(leader := min(pending, key=state.effort_with_rule))
+        value = state.polynomial(leader)
+        if not value.jets(unknowns):
+            found.append(value)
+        elif state.effort_with_rule(leader) <= most and given_up.isdisjoint(value.symbols()):
+            pending.append(state.exchange(leader))
+        elif state.effort(leader) <= most:
+            state.take_into_basis(leader)
+            given_up.add(leader)
     return found

@@ -22,7 +22,6 @@ from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variab
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel import flows, modular
-from sage_diffres.kernel.ideals import BITS
 from sage_diffres.kernel.polynomials import Exponents
 from sage_diffres.runtime import work
 
@@ -30,6 +29,7 @@ _HIGHEST_ADDED_DEGREE = 5
 _DEEPEST_ADDED = 5  # derivatives
 _LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
 _MOST_UNGROUPED = 1500  # monomials; up to here their Wronskian is cheaper than grouping them
+_WRONSKIAN_BITS = 20  # an unlucky prime can fail the test, but never pass it
 _LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
 
 
@@ -146,7 +146,7 @@ def _passes_wronskian_test(
             return False
         return rank(groups) == len(groups or parts) - 1
 
-    return at_random(space, has_corank_one, BITS)
+    return at_random(space, has_corank_one, _WRONSKIAN_BITS)
 
 
 def _coefficients(
@@ -162,9 +162,13 @@ def _coefficients(
     return None
 
 
+def _has_one_moving_output(space: StateSpace) -> bool:
+    return sum(not set(value.symbols()) <= set(space.parameters) for value in space.outputs) == 1
+
+
 def _equations(space: StateSpace, as_characteristic_set: bool) -> list[JetFraction]:
-    """Return projections, or a characteristic set. For one output, that is the same."""
-    is_refined = as_characteristic_set and len(space.outputs) > 1
+    """Return projections, or a characteristic set. For one moving output, that is the same."""
+    is_refined = as_characteristic_set and not _has_one_moving_output(space)
 
     def compute() -> list[JetFraction]:
         task = _elimination(space)
@@ -213,14 +217,23 @@ def have_one_source(space: StateSpace) -> bool:
     if not hold_everything(space) or space.constraints:
         return False
     projected = _for_projections(space)
-    return len(projected.outputs) == 1 and projected.parameters == space.parameters
+    return _has_one_moving_output(projected) and projected.parameters == space.parameters
 
 
-def some_coefficients(space: StateSpace) -> Iterator[Iterator[JetFraction]]:
-    """Yield the monic coefficients of each projection that passes the test, the shortest first."""
-    if space.constraints:
+def some_coefficients(
+    space: StateSpace, effort: int | None = None
+) -> Iterator[Iterator[JetFraction]]:
+    """Yield the monic coefficients of each projection that passes the test, the shortest first.
+
+    With an ``effort``, the projections that take more are left out.
+    """
+    if space.constraints or space.is_settled:
         return
     single = _for_projections(space)
-    for equation in sorted(_equations(single, as_characteristic_set=False), key=len):
+    if effort is None:
+        equations = _equations(single, as_characteristic_set=False)
+    else:
+        equations = _elimination(single).cheap_relations(effort)
+    for equation in sorted(equations, key=len):
         if (values := _coefficients(single, equation, _experiments(space))) is not None:
             yield values

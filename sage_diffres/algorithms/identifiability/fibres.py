@@ -5,7 +5,7 @@ if it is constant there. Fixing the free coordinates does not change that, and l
 points. The equations are the outputs' Taylor coefficients, up to one order past their rank (Hong,
 Ovchinnikov, Pogudin and Yap, "Global identifiability of differential models"). They are far easier
 after the input-output equations have settled the parameters, but those can be out of reach. So the
-two ways race.
+two ways race, and a third takes the cheap equations first and puts what they settle into the others.
 """
 
 from __future__ import annotations
@@ -28,6 +28,8 @@ from sage_diffres.runtime import work
 from sage_diffres.runtime.race import Contestant, first_of
 
 _SPARE_COEFFICIENTS = 30  # past the rank; an overdetermined system is the easier one
+_STAGES = (3_000, 3_000, None)  # the effort that a step of elimination may take
+_SECONDS_BEFORE_STAGES = 2
 
 
 class LevelSet:
@@ -71,20 +73,21 @@ def count_denominators(values: Iterable[JetFraction]) -> int:
 class Fibre(LevelSet):
     """Starts as all points with the given free coordinates, and is narrowed to the fibre."""
 
-    def __init__(self, local: Linearization) -> None:
+    def __init__(self, local: Linearization, stages: int = 1) -> None:
         self.local, self.space = local, local.space
         unknowns = [s for s in reversed(self.space.coordinates) if s not in local.free]
-        room = count_denominators(self.space.values()) + len(self.space.outputs)
+        room = count_denominators(self.space.values()) + stages * len(self.space.outputs)
+        self._span = Echelon[int](local.prime)  # of the coefficients' gradients
         super().__init__(local.point, unknowns, room)
         self.hold([*self.space.constraints.values(), *self.space.known])
 
     def determines(self, value: JetFraction) -> bool:
         return self.local.sees(value) and self.is_constant(value)
 
-    def _independent(self, values: Iterator[JetFraction], span: Echelon[int]) -> list[JetFraction]:
+    def _independent(self, values: Iterator[JetFraction]) -> list[JetFraction]:
         """Take ratios until they fix the parameters locally, and then a few more."""
         places = [j for j, s in enumerate(self.space.parameters) if s not in self.local.free]
-        found, spare = [], _SPARE_COEFFICIENTS
+        found, spare, span = [], _SPARE_COEFFICIENTS, self._span
         for value in values:
             gradient = self.point.gradient(value)
             is_new = span.is_new({j: gradient[j] for j in places})
@@ -95,11 +98,14 @@ class Fibre(LevelSet):
                 break
         return found
 
-    def narrow_by_equations(self) -> None:
-        """Use the simplest coefficients of the input-output equations."""
-        sources, span = coefficients.some_coefficients(self.space), Echelon[int](self.point.prime)
-        for number, values in enumerate(itertools.islice(sources, len(self.space.outputs))):
-            self.hold(self._independent(values, span), sharing=number)
+    def settled(self) -> dict[Symbol, int]:
+        """Return the parameters that have one value."""
+        return {s: self.point[s] for s in self.space.parameters if self.is_constant(variable(s))}
+
+    def narrow_by_equations(self, sources: Iterable[Iterator[JetFraction]]) -> None:
+        """Use the simplest coefficients of each input-output equation."""
+        for values in itertools.islice(sources, len(self.space.outputs)):
+            self.hold(self._independent(values), sharing=self.ideal.count_inverses())
         work.progress("a Gröbner basis for the parameters")
         self.ideal.complete()
 
@@ -133,9 +139,23 @@ def by_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
     """Return a set that holds the fibre, and is the fibre unless the ``wanted`` are constant on it."""
     found = Fibre(local)
     found.ideal.complete()
-    parameters = list(map(variable, local.space.parameters))
-    if not all(map(found.is_constant, parameters)):
-        found.narrow_by_equations()
+    if len(found.settled()) < len(local.space.parameters):
+        found.narrow_by_equations(coefficients.some_coefficients(local.space))
+    if not all(map(found.is_constant, wanted)):
+        found.narrow_by_series(at_each_order=True)
+    return found
+
+
+def by_stages(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+    """Like ``by_equations``. Each stage has numbers for the parameters that are free or settled."""
+    found = Fibre(local, len(_STAGES))
+    found.ideal.complete()
+    for effort in _STAGES:
+        if not (space := local.space.with_numbers(found.settled())).parameters:
+            break
+        if effort is None and space.parameters == local.space.parameters:
+            raise ArithmeticError("the cheap equations settle no parameter")
+        found.narrow_by_equations(coefficients.some_coefficients(space, effort))
     if not all(map(found.is_constant, wanted)):
         found.narrow_by_series(at_each_order=True)
     return found
@@ -157,7 +177,12 @@ def fibre(
         if not use_equations:
             return by_series(local)
         seen = [value for value in asked if local.sees(value)] if wanted is not None else asked
-        direct = Contestant(partial(by_series, local), is_outsider=True)
-        return first_of([direct, Contestant(partial(by_equations, local, seen))])
+        ways = [
+            Contestant(partial(by_series, local), is_outsider=True),
+            Contestant(partial(by_equations, local, seen)),
+        ]
+        if not (space.constraints or space.is_settled):
+            ways.append(Contestant(partial(by_stages, local, seen), delay=_SECONDS_BEFORE_STAGES))
+        return first_of(ways)
 
     return at_random(space, task, BITS, asked)

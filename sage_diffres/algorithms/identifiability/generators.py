@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache, partial
 
 from sage.all import QQ
@@ -103,7 +102,7 @@ def _mixture(values: Sequence[JetFraction], point: Point) -> JetFraction:
     return total(total(parts) / below for below, parts in groups.items())
 
 
-def _coefficient_field(space: StateSpace) -> Subfield:
+def coefficient_field(space: StateSpace, asked: Sequence[JetFraction] = ()) -> Subfield:
     """Return the field of the input-output equations' coefficients, with few of them as generators."""
     raw = coefficients.all_coefficients(space)
     parameters = space.parameters
@@ -118,16 +117,13 @@ def _coefficient_field(space: StateSpace) -> Subfield:
                 break
         return field
 
-    return at_random(StateSpace(parameters, {}, frozenset(), ()), task, BITS, raw[:_BATCH])
-
-
-def of_equations(space: StateSpace) -> list[JetFraction]:
-    """Return generators of the identifiable functions of the parameters, not yet simple ones."""
-    return _coefficient_field(space).generators
+    return at_random(
+        StateSpace(parameters, {}, frozenset(), ()), task, BITS, [*raw[:_BATCH], *asked]
+    )
 
 
 def _from_equations(space: StateSpace) -> list[JetFraction]:
-    return _simplified(_coefficient_field(space), space.parameters).generators
+    return _simplified(coefficient_field(space), space.parameters).generators
 
 
 def _derivative_coefficients(
@@ -203,9 +199,10 @@ def of_parameters(space: StateSpace) -> list[JetFraction]:
 
 def with_states(space: StateSpace) -> list[JetFraction]:
     """Return generators of all identifiable functions. Several experiments must be enough ones."""
-    single, constants = space.single or space, list[JetFraction]()
+    constants, informed = list[JetFraction](), space.single or space
     # One experiment's derivatives hold these anyway; they only make the result simpler.
     with contextlib.nullcontext() if space.single else contextlib.suppress(ArithmeticError):
         constants = of_parameters(space)
-    field = _observable_field(fibres.fibre(replace(single, known=(*single.known, *constants))))
-    return _simplified(field, single.coordinates, constants).generators
+        informed = space.settled(constants)
+    field = _observable_field(fibres.fibre(informed))
+    return _simplified(field, informed.coordinates, constants).generators

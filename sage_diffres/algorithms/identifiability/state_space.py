@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, total, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, number, total, variable
 from sage_diffres.runtime.memo import Memo
 
 
@@ -39,6 +39,7 @@ class StateSpace:
     experiments: int = 1
     single: StateSpace | None = None
     is_unbounded: bool = False
+    is_settled: bool = False
     memo: Memo = field(default_factory=Memo, compare=False)
 
     @property
@@ -62,12 +63,28 @@ class StateSpace:
         rates.update((s, self.rates[s]) for s in value.symbols() if s in self.rates)
         return total(value.partial(symbol) * rate for symbol, rate in rates.items())
 
-    def _copy(self, number: int) -> StateSpace:
+    def settled(self, constants: Iterable[JetFraction]) -> StateSpace:
+        """Return one experiment in which all identifiable functions of the parameters are known."""
+        single = self.single or self
+        return replace(single, known=(*single.known, *constants), is_settled=True)
+
+    def with_numbers(self, numbers: Mapping[Symbol, int]) -> StateSpace:
+        """Put numbers for some parameters into the rates and the outputs."""
+        images = {symbol: number(value) for symbol, value in numbers.items()}
+        return replace(
+            self,
+            parameters=tuple(symbol for symbol in self.parameters if symbol not in images),
+            rates={symbol: rate.substitute(images) for symbol, rate in self.rates.items()},
+            outputs=tuple(value.substitute(images) for value in self.outputs),
+            single=self.single and self.single.with_numbers(numbers),
+        )
+
+    def _copy(self, index: int) -> StateSpace:
         shared = set(self.parameters)
 
         def rename(symbol: Symbol) -> Symbol:
-            is_kept = symbol in shared or not number
-            return symbol if is_kept else Symbol(hidden(f"{symbol.name}#{number}"), symbol.order)
+            is_kept = symbol in shared or not index
+            return symbol if is_kept else Symbol(hidden(f"{symbol.name}#{index}"), symbol.order)
 
         def table(values: Mapping[Symbol, JetFraction]) -> dict[Symbol, JetFraction]:
             return {rename(symbol): value.renamed(rename) for symbol, value in values.items()}
@@ -87,7 +104,7 @@ class StateSpace:
         """Return so many experiments, each with its own inputs and starting point."""
         if count == 1:
             return self
-        copies = [self._copy(number) for number in range(count)]
+        copies = [self._copy(index) for index in range(count)]
         return replace(
             self,
             rates={s: value for copy in copies for s, value in copy.rates.items()},

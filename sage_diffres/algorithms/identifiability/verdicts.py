@@ -61,8 +61,10 @@ def _determined(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
 
 def _with_all_coefficients(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
     """Unboundedly many experiments are as good as one, with the equations' coefficients known."""
-    assert space.single
-    return _determined(replace(space.single, known=tuple(generators.of_equations(space))), asked)
+    field = generators.coefficient_field(space, asked)
+    if all(set(value.symbols()) <= set(space.parameters) for value in asked):
+        return [value in field for value in asked]
+    return _determined(space.settled(field.generators), asked)
 
 
 def _determined_by_several(space: StateSpace, asked: Sequence[JetFraction]) -> list[bool]:
