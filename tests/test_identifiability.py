@@ -9,10 +9,10 @@ from sage.all import Infinity
 import pytest
 
 from sage_diffres import ODEModel
-from sage_diffres.algorithms.identifiability import fibres, verdicts
+from sage_diffres.algorithms.identifiability import fibres, rewriting, verdicts
 from sage_diffres.algorithms.identifiability.local import Linearization
 from sage_diffres.algorithms.identifiability.points import at_random
-from sage_diffres.jets.fraction import variable
+from sage_diffres.jets.fraction import Symbol, variable
 from sage_diffres.kernel.ideals import BITS
 from sage_diffres.models.identifiability import observed_space
 
@@ -64,8 +64,17 @@ def model(text):
         ("S' = 1 + a*S^2; S(0) = 0; y = S", {}, "a:g"),
         ("x' = -a*x; x(0) = 2; y = c*x", {}, "a:g c:g"),
         ("x' = -a*x; x(0) = b; y = c*x", {}, "a:g b:n c:n b*c:g"),
-        ("x' = -a*x; x(0) = 0; y = x", {}, "a:u"),
-        ("x' = a*u; z' = -b*z; x(0) = 1; z(0) = 0; y = x + z", {}, "a:g b:u"),
+        ("x' = -a*x; x(0) = 0; y = x", {}, "a:n"),
+        ("x' = a*(1 - x); x(0) = 1; y = x", {}, "a:u"),
+        ("x' = -a*x; z' = a*x - b*z; x(0) = 1; z(0) = 0; y = c*d*z", {}, "a:u c:n c*d*a:g"),
+        ("x' = -V*x^h/(K^h + x^h); x(0) = 2; y = x", {}, "K:g V:g h:g"),
+        ("x' = -V*x^h/(K^h + x^h); x(0) = 0; y = x", {}, "K:u"),
+        ("x' = a*exp(x + b); x(0) = 1; y = x", {}, "a:n b:n"),
+        ("x' = -a*sqrt(x); x(0) = 3; y = c*x", {}, "a:g c:g"),
+        ("x' = sin(a*x); x(0) = 1/2; y = x", {"local": True}, "a:l"),
+        ("x' = -x; z' = -z; x(0) = 2; z(0) = 2; y = a*x^h + b*z^h", {}, "a:n b:n a+b:g"),
+        ("x' = 0; z' = 0; x(0) = 2; z(0) = 4; y = a*log(x) + b*log(z)", {}, "a:n a+2*b:g"),
+        ("x' = a*u; z' = -b*z; x(0) = 1; z(0) = 0; y = x + z", {}, "a:g b:n"),
         ("x' = a*t; y = 2*x - a*t^2", {"known": "x"}, "a:n"),
         ("x'' = -k*x + a*t; y = c*x", {}, "k:g a:n a*c:g c*x':g"),
         ("x'^2 = a*x; y = b*x", {}, "a:n a*b:g"),
@@ -161,6 +170,38 @@ def test_a_reparametrised_model_has_the_same_equations(seed):
     values = {str(p): str(meaning[str(p)]) for p in N.parameters() if str(p).startswith("p")}
     (old,), (new,) = M.input_output_equations(), N.specialize(values).input_output_equations()
     assert not (M.ring()(str(new)) / old).variables()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x' = -a*x + z; z' = -b*z; y = x^2",
+        "x' = a*z; z' = -x + x^3; y = x^2 + 2*z^2",
+        "x' = a^2*x + a*b*x^2 + b^2*x^3; y = x",
+        "x' = a*x + b*z; z' = c*x + a*z; y = x*z; w = x^2",
+    ],
+)
+def test_a_reparametrised_model_follows_the_same_solution(text):
+    M = model(text)
+    N, meaning = M.reparametrize()
+    solution = M.series_solution(seed=1, precision=6)
+    images = {name: value.subs(solution) for name, value in meaning.items()}
+    images.update((str(y), solution[str(y)]) for y in M.outputs())
+    assert not any(equation.subs(images) for equation in N.equations())
+
+
+def test_dependent_generators_get_their_relation():
+    M = model("x' = -x + z; z' = -2*z; y1 = x^2; y2 = z^2")
+    tags = {Symbol(name, 0): M.ring()(f)._value for name, f in zip("ABC", ("x^2", "z^2", "x*z"))}
+    space, (A, B, C) = observed_space(M), map(variable, tags)
+    (relation,) = rewriting.relations(space, tags, list(tags))
+    assert (relation / (C**2 - A * B)).is_number()
+    assert rewriting.rewritten(space, tags, [M.ring()("2*x*z + z^2")._value]) == [C * 2 + B]
+
+
+def test_no_added_name_is_to_be_fixed():
+    assert model("x' = (exp(z) + w)*x; y = x").parameters_to_fix() == ["w"]
+    assert model("x' = exp(w)*exp(z^2)*x; y = x").parameters_to_fix() == ["w"]
 
 
 def test_advice():

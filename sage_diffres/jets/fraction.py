@@ -74,12 +74,13 @@ def _join(a: Frame, b: Frame) -> Frame:
 class JetFraction:
     """An immutable quotient of coprime polynomials with a monic denominator."""
 
-    __slots__ = ("_symbols", "den", "frame", "num")
+    __slots__ = ("_hash", "_symbols", "den", "frame", "num")
 
     def __init__(self, home: Frame, num: Poly, den: Poly | None = None) -> None:
         self.frame, self.num = home, num
         self.den = home.context.one if den is None else den
         self._symbols: tuple[Symbol, ...] | None = None
+        self._hash: int | None = None
 
     @staticmethod
     def reduced(home: Frame, num: Poly, den: Poly) -> JetFraction:
@@ -172,12 +173,14 @@ class JetFraction:
         return bool(a.num == b.num and a.den == b.den)
 
     def __hash__(self) -> int:
-        head = [
-            (self._monomial(exponents), value)
-            for poly in (self.num, self.den)
-            for exponents, value in kernel.first_terms(poly, 8)
-        ]
-        return hash((len(self), *head))
+        if self._hash is None:
+            head = [
+                (self._monomial(exponents), value)
+                for poly in (self.num, self.den)
+                for exponents, value in kernel.first_terms(poly, 8)
+            ]
+            self._hash = hash((len(self), *head))
+        return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle for another process of the same installation; not a storage format."""

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable
 from typing import Any, NamedTuple, TypeAlias
 
-from flint import fmpz_mat, nmod_mat, nmod_poly
+from flint import nmod_poly
 
 from sage_diffres.kernel.modular import UnluckyError, series_value
-from sage_diffres.runtime import work
 
 Terms: TypeAlias = list[tuple[int, tuple[tuple[Any, int], ...]]]  # coefficients and powers
 Curve: TypeAlias = dict[Any, Any]  # a series for each variable
@@ -62,40 +61,3 @@ def coefficients(series: Any, length: int) -> list[int]:
     """Return the first coefficients of a series."""
     found = list(map(int, series.coeffs()[:length]))
     return found + [0] * (length - len(found))
-
-
-def power_products(
-    factors: Sequence[Any], exponents: Iterable[tuple[int, ...]], length: int
-) -> list[Any]:
-    """Return products of powers of series, each from one that has a factor less."""
-    known = {(0,) * len(factors): nmod_poly([1], factors[0].modulus())}
-
-    def product(powers: tuple[int, ...]) -> Any:
-        steps = []
-        while powers not in known:
-            place = max(j for j, power in enumerate(powers) if power)
-            steps.append((powers, place))
-            powers = (*powers[:place], powers[place] - 1, *powers[place + 1 :])
-        series = known[powers]
-        for higher, place in reversed(steps):
-            series = known[higher] = series.mul_low(factors[place], length)
-        return series
-
-    return [product(tuple(powers)) for powers in exponents]
-
-
-def rank_of_series(
-    weights: Sequence[Sequence[int]] | None, blocks: Sequence[Sequence[Any]], length: int
-) -> int:
-    """Return the rank of some vectors of series, or of their combinations with these weights.
-
-    Each block holds one entry of all the vectors.
-    """
-    count, prime = len(blocks[0]), blocks[0][0].modulus()
-    work.checkpoint(count * length**2 // 100)
-    matrix = nmod_mat(count, len(blocks) * length, prime)
-    for number, block in enumerate(blocks):
-        for i, series in enumerate(block):
-            for j, entry in enumerate(series.coeffs(), number * length):
-                matrix[i, j] = entry
-    return int((nmod_mat(fmpz_mat(list(weights)), prime) * matrix if weights else matrix).rank())

@@ -31,8 +31,8 @@ def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
     return True
 
 
-def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
-    """Return generators of the part of the ideal that is free of the given variables."""
+def block_basis(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
+    """Return a Gröbner basis for an order in which the given variables are above all others."""
     ring = context_of(polys[0])
     others = [i for i in range(ring.count) if i not in unknowns]
     layout = [*unknowns, *others]
@@ -49,8 +49,13 @@ def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
             {tuple(e[k] for k in places): c for e, c in g.monomial_coefficients().items()}
         )
         for g in ideal.groebner_basis("libsingular:slimgb")
-        if g and not any(g.degrees()[: len(unknowns)])
+        if g
     ]
+
+
+def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
+    """Return generators of the part of the ideal that is free of the given variables."""
+    return [g for g in block_basis(polys, unknowns) if not any(g.degrees()[i] for i in unknowns)]
 
 
 def elimination_ideal(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:

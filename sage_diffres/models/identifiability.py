@@ -19,7 +19,7 @@ from sage_diffres.algorithms.identifiability.verdicts import Verdict
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.models.report import IdentifiabilityReport
-from sage_diffres.models.state_space import Coordinates, UndecidedError
+from sage_diffres.models.start import UndecidedError
 from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.element import DifferentialElement
 from sage_diffres.rings.parent import as_list
@@ -42,9 +42,8 @@ def _functions(self: ODEModel, given: Any) -> dict[str, JetFraction]:
     """Read a list of functions, or one text with commas, under the texts that name them."""
     items = given.split(",") if isinstance(given, str) else as_list(given)
     found = {str(item).strip(): self._ring._member(as_text(item) or item) for item in items}
-    coordinates = Coordinates(self._model)
     for text, value in found.items():
-        if jets := coordinates.of(value).jets(self._model.inputs):
+        if jets := self._coordinates.of(value).jets(self._model.inputs):
             raise ValueError(
                 f"{text} depends on the input {jets[0].name}; "
                 "give a function of the parameters and the states"
@@ -56,7 +55,7 @@ def _own_names(self: ODEModel) -> tuple[list[str], list[str]]:
     """Return the parameters and the states that the user wrote."""
     model = self._model
     others = {model.time, *(added.name for added in model.added)}
-    if Coordinates(model).has_pi:
+    if self._coordinates.has_pi:
         others.add("pi")
     parameters = [name for name in model.tower.parameters if name not in others]
     return parameters, [name for name in model.states if name not in others]
@@ -65,7 +64,7 @@ def _own_names(self: ODEModel) -> tuple[list[str], list[str]]:
 def observed_space(self: ODEModel, known: Any = ()) -> StateSpace:
     if not self._model.outputs:
         raise ValueError("the model has no outputs; add y = ..., or pass outputs=")
-    return Coordinates(self._model).space(list(_functions(self, known).values()))
+    return self._coordinates.space(list(_functions(self, known).values()))
 
 
 class _LocalStep(NamedTuple):
@@ -78,12 +77,11 @@ class _LocalStep(NamedTuple):
 
 
 def _local_step(self: ODEModel, functions: Any, known: Any, experiments: float) -> _LocalStep:
-    coordinates = Coordinates(self._model)
     if functions is None:
         values = {name: variable(Symbol(name, 0)) for names in _own_names(self) for name in names}
     else:
         values = _functions(self, functions)
-    asked = {text: coordinates.of(value) for text, value in values.items()}
+    asked = {text: self._coordinates.of(value) for text, value in values.items()}
     try:
         single = observed_space(self, known)
     except UndecidedError as error:
@@ -126,8 +124,9 @@ def identifiability(
     - ``local`` -- whether to skip the global step; ``"locally"`` then means at least locally
     - ``timeout`` -- seconds; if the global step passes it, what it had to decide is ``"undecided"``
 
-    Each step works at a random point modulo a prime, of 62 bits for the local one and 29 for the
-    global one. It errs with probability at most d/p, for the degree d of the exceptional set.
+    Each step works at a random point modulo a prime. For n parameters and states, and right sides of
+    degree d over a common denominator, a local verdict errs with probability below n(n + 1)d/2^60. A
+    global one errs with probability below D/2^28, for the degree D of the set of exceptional points.
 
     EXAMPLES::
 
@@ -198,8 +197,7 @@ def identifiable_functions(
     if states and space.experiments == fewer.experiments > 1:
         raise NotImplementedError("with states=True, pass experiments=1 or Infinity")
     found = generators.with_states(space) if states else generators.of_parameters(space)
-    coordinates = Coordinates(self._model)
-    return [self._ring._wrap_widening(coordinates.back(value)) for value in found]
+    return [self._ring._wrap_widening(self._coordinates.back(value)) for value in found]
 
 
 def _exact_ranks(space: StateSpace) -> ranks.Linearization:
@@ -267,8 +265,7 @@ def state_to_measure(
     """
     space, (_, states) = observed_space(self, known), _own_names(self)
     _exact_ranks(space)
-    coordinates = Coordinates(self._model)
-    values = (coordinates.of(variable(Symbol(name, 0))) for name in states)
+    values = (self._coordinates.of(variable(Symbol(name, 0))) for name in states)
     gains = dict(zip(states, ranks.gains(space, values)))
     best = max(gains, key=gains.__getitem__, default=None)
     return best if best and any(gains[best]) else None

@@ -35,6 +35,7 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.models import functions, identifiability, reading, reparametrization, series
 from sage_diffres.models.layout import Declarations
+from sage_diffres.models.state_space import Coordinates
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.element import DifferentialElement, natural
 from sage_diffres.rings.parent import as_list, split_names
@@ -255,6 +256,10 @@ class ODEModel(SageObject):
 
     def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
         return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self._model)
 
     def _unknowns(self, kept: tuple[str, ...]) -> list[str]:
         return [n for n in self._ring._names_own if n in self._model.rules.orders and n not in kept]

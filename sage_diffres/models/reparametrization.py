@@ -16,7 +16,6 @@ from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
 from sage_diffres.jets.tower import Tower
 from sage_diffres.models.identifiability import rational_space
-from sage_diffres.models.state_space import Coordinates
 from sage_diffres.rings.element import DifferentialElement
 from sage_diffres.runtime.work import long_running
 
@@ -48,6 +47,7 @@ def reparametrize(
     Return a model whose states and parameters are all identifiable, and what each stands for.
 
     It has the same input-output equations, once its parameters are replaced by their meanings.
+    If the new states are algebraically dependent, the model has constraints that say so.
 
     EXAMPLES::
 
@@ -72,14 +72,17 @@ def reparametrize(
     plain = {tag: Symbol(tag.name.removeprefix(hidden("")), 0) for tag in tags}
     constants = {name: ZERO for name in (*named, model.time) if name not in states}
     tower = Tower(QQ, Derivation(constants), (*states, *model.inputs))
-    lines = [
-        f"{left} = {printing.show(f.renamed(lambda s: plain.get(s, s)), tower, sys.maxsize)}"
-        for left, f in zip(sides, rewriting.rewritten(space, tags, list(sides.values())))
-    ]
+
+    def shown(value: JetFraction) -> str:
+        return printing.show(value.renamed(lambda s: plain.get(s, s)), tower, sys.maxsize)
+
+    rights = rewriting.rewritten(space, tags, list(sides.values()))
+    lines = [f"{left} = {shown(right)}" for left, right in zip(sides, rights)]
+    moving = [tag for tag in tags if plain[tag].name in states]
+    lines += (f"{shown(relation)} = 0" for relation in rewriting.relations(space, tags, moving))
     text = "\n".join(lines)
     inputs = [name for name in model.inputs if any(f.jets([name]) for f in sides.values())]
     result = type(self)(text, inputs, list(model.outputs), time=model.time)
-    coordinates = Coordinates(model)
     return result, {
-        name: self._ring._wrap_widening(coordinates.back(f)) for name, f in named.items()
+        name: self._ring._wrap_widening(self._coordinates.back(f)) for name, f in named.items()
     }

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from sage_diffres.algorithms.elimination import reduction
 from sage_diffres.algorithms.identifiability.state_space import StateSpace, Tie
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, hidden, variable
-from sage_diffres.models.functions import PI
+from sage_diffres.models import start
+from sage_diffres.models.functions import PI, Added
 from sage_diffres.models.reading import Model
-
-_AT_START = {("exp", 0): ONE, ("tan", 0): ZERO, ("log", 1): ZERO}
-
-
-class UndecidedError(NotImplementedError):
-    """The methods do not reach this model; the message says why."""
 
 
 class Coordinates:
@@ -47,9 +43,16 @@ class Coordinates:
         power = variable(self.names[leader])
         return sum((self.of(part) * power**k for k, part in parts), ZERO).numerator()
 
+    @cached_property
+    def _added(self) -> list[Added]:
+        return [added._replace(argument=self.of(added.argument)) for added in self.model.added]
+
+    @cached_property
     def _generic(self) -> StateSpace:
         model, time = self.model, Symbol(self.model.time, 0)
         parameters = [Symbol(name, 0) for name in model.tower.parameters if name != model.time]
+        added = {entry.name for entry in model.added}
+        parameters.sort(key=lambda symbol: symbol.name in added)  # so none is chosen to be fixed
         rates = {
             new: self.of(variable(Symbol(s.name, s.order + 1))) for s, new in self.names.items()
         }
@@ -72,33 +75,20 @@ class Coordinates:
             tuple(parameters), rates, inputs, tuple(outputs), relations, tuple(ties), known
         )
 
-    def _initial(self, space: StateSpace) -> dict[Symbol, JetFraction]:
-        """Return the coordinates that are fixed at time 0, with the added ones that follow."""
+    def _initial(self) -> dict[Symbol, JetFraction]:
+        """Return the coordinates that are given at time 0."""
         if any(not self.model.rules.is_free(symbol) for symbol in self.model.initial):
-            raise UndecidedError("an initial value is given for something that an equation fixes")
+            raise start.UndecidedError(
+                "an initial value is given for something that an equation fixes"
+            )
         found = {self.names[s]: self.of(value) for s, value in self.model.initial.items()}
-        if (time := Symbol(self.model.time, 0)) in space.rates:
+        if (time := Symbol(self.model.time, 0)) in self._generic.rates:
             found[time] = ZERO
-        for kind, value, argument in space.ties:
-            if found.keys().isdisjoint(argument.symbols()):
-                continue
-            try:
-                start = argument.substitute(found)
-            except ZeroDivisionError:
-                start = argument
-            if not start.is_number() or (kind, start.leading_number()) not in _AT_START:
-                raise UndecidedError(
-                    "an initial value lies inside a function or a root; remove it, and pass known="
-                )
-            found[value.symbols()[0]] = _AT_START[kind, start.leading_number()]
-        if any(found.keys() & set(value.symbols()) for value in space.relations.values()):
-            raise UndecidedError("an initial value enters an implicit equation")
         return found
 
     def space(self, known: Sequence[JetFraction] = ()) -> StateSpace:
         """Return the vector field. Time starts at 0 if anything is given there, and else anywhere."""
-        space = self._generic()
         given = tuple(map(self.of, known))
+        space = replace(self._generic, known=self._generic.known + given)
         is_dated = self.model.initial or any(f.jets(s.name for s in space.rates) for f in given)
-        initial = self._initial(space) if is_dated else {}
-        return replace(space, known=space.known + given, initial=initial)
+        return start.started(space, self._added, self._initial()) if is_dated else space

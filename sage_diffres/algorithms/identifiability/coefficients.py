@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from sage.all import QQ
 
@@ -21,7 +20,8 @@ from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
-from sage_diffres.kernel import flows, modular
+from sage_diffres.kernel import modular, wronskians
+from sage_diffres.kernel.clouds import Array
 from sage_diffres.kernel.polynomials import Exponents
 from sage_diffres.runtime import work
 
@@ -29,7 +29,6 @@ _HIGHEST_ADDED_DEGREE = 5
 _DEEPEST_ADDED = 5  # derivatives
 _LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
 _MOST_UNGROUPED = 1500  # monomials; up to here their Wronskian is cheaper than grouping them
-_WRONSKIAN_BITS = 20  # an unlucky prime can fail the test, but never pass it
 _LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
 
 
@@ -96,7 +95,7 @@ def _elimination(space: StateSpace) -> prime.Elimination:
 
 def _monomial_series(
     point: Point, jets: Sequence[Symbol], exponents: Iterable[Exponents], length: int
-) -> list[Any]:
+) -> Array:
     """Return the series of each monomial along the solution."""
     space, reach = point.space, length + max(order for _, order in jets)
     curve = point.solution(reach, [symbol for symbol in jets if symbol.name in space.inputs])
@@ -104,7 +103,7 @@ def _monomial_series(
         series = point.quotient(value).along(curve, reach)
         for order in range(reach - length + 1):
             curve[Symbol(name, order)], series = series, series.derivative()
-    return flows.power_products([curve[symbol] for symbol in jets], exponents, length)
+    return wronskians.power_products([curve[symbol] for symbol in jets], exponents, length)
 
 
 def _groups(point: Point, parts: Sequence[JetFraction]) -> list[list[int]] | None:
@@ -129,24 +128,27 @@ def _passes_wronskian_test(
     parts: Mapping[Exponents, JetFraction],
     experiments: int,
 ) -> bool:
-    """Tell whether the grouped monomials satisfy just one linear relation in all the experiments."""
+    """Tell whether the grouped monomials satisfy just one linear relation in all the experiments.
+
+    The equation is one, so all but the last must be independent. An unlucky prime can fail the
+    test, but never pass it.
+    """
     work.progress(f"the Wronskian of {len(parts):,} monomials")
 
     def has_corank_one(point: Point) -> bool:
-        def rank(groups: list[list[int]] | None) -> int:
-            length = len(groups or parts) + 1
+        def passes(groups: list[list[int]] | None) -> bool:
+            size = len(groups or parts)
             points = (point.another(space.parameters) for _ in range(experiments))
-            blocks = [_monomial_series(start, jets, parts, length) for start in points]
-            return flows.rank_of_series(groups, blocks, length)
+            blocks = [_monomial_series(start, jets, parts, size + 1) for start in points]
+            return wronskians.are_independent(blocks, groups, size - 1, point.prime)
 
-        if len(parts) <= _MOST_UNGROUPED and rank(None) == len(parts) - 1:
+        is_small = len(parts) <= _MOST_UNGROUPED
+        if is_small and passes(None):
             return True
         groups = _groups(point, list(parts.values()))
-        if groups is None and len(parts) <= _MOST_UNGROUPED:
-            return False
-        return rank(groups) == len(groups or parts) - 1
+        return passes(groups) if groups or not is_small else False
 
-    return at_random(space, has_corank_one, _WRONSKIAN_BITS)
+    return at_random(space, has_corank_one, wronskians.BITS)
 
 
 def _coefficients(

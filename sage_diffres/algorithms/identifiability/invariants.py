@@ -11,6 +11,7 @@ import contextlib
 import itertools
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from sage_diffres.algorithms.identifiability.fibres import LevelSet, count_denominators
@@ -20,7 +21,7 @@ from sage_diffres.kernel import modular, rational_fits
 from sage_diffres.kernel.ideals import GrowingIdeal
 from sage_diffres.runtime import work
 
-_HIGHEST_DEGREE = 7
+_DEGREE_BOUNDS = (3, 7)  # the second is tried if the first leaves the caller wanting more
 _MOST_MONOMIALS = 600
 _SECONDS = 15  # after which the caller makes do with less simple generators
 _SECONDS_FOR_AN_EASY_BASIS = 0.012
@@ -57,7 +58,8 @@ class _Shape(NamedTuple):
         return len(self.above) + len(self.below)
 
 
-def _monomials(symbols: Sequence[Symbol], degrees: Sequence[int]) -> list[Monomial]:
+@lru_cache(maxsize=256)
+def _monomials(symbols: tuple[Symbol, ...], degrees: range) -> list[Monomial]:
     words = (w for d in degrees for w in itertools.combinations_with_replacement(symbols, d))
     return [
         tuple((symbol, word.count(symbol)) for symbol in dict.fromkeys(word))
@@ -107,22 +109,28 @@ class Interpolation:
     def _shapes(self) -> Iterator[_Shape]:
         """Find the degrees on a line, the variables on the axes, and homogeneity on a ray."""
         start, step = self._draw(), self._draw()
-        line = [
-            self._sample({s: (start[s] + k * step[s]) % self.prime for s in start}).table
-            for k in range(2 * _HIGHEST_DEGREE + 3)
-        ]
+        line = [self._sample(start).table]
         moved = {s: self._sample({**start, s: step[s]}).table for s in self.symbols}
         doubled = self._sample({s: 2 * value % self.prime for s, value in start.items()}).table
-        for key, value in line[0].items():
-            support = [s for s, table in moved.items() if table.get(key) != value]
-            values = [table.get(key, 0) for table in line]
-            if not support or not set(support) <= set(self.kept):
-                continue
-            if degrees := rational_fits.degrees(values, _HIGHEST_DEGREE, self.prime):
-                scale = pow(2, degrees[0] - degrees[1], self.prime)
-                is_homogeneous = doubled.get(key) == value * scale % self.prime
-                above, below = ([d] if is_homogeneous else range(d + 1) for d in degrees)
-                yield _Shape(key, _monomials(support, above), _monomials(support, below))
+        supports = {
+            key: tuple(s for s, table in moved.items() if table.get(key) != value)
+            for key, value in line[0].items()
+        }
+        pending = [key for key, own in supports.items() if own and set(own) <= set(self.kept)]
+        for bound in _DEGREE_BOUNDS:
+            for k in range(len(line), 2 * bound + 2):
+                point = {s: (start[s] + k * step[s]) % self.prime for s in start}
+                line.append(self._sample(point).table)
+            found = {}
+            for key in pending:
+                values = [table.get(key, 0) for table in line]
+                if degrees := rational_fits.degrees(values, bound, self.prime):
+                    scale = pow(2, degrees[0] - degrees[1], self.prime)
+                    is_homogeneous = doubled.get(key) == values[0] * scale % self.prime
+                    spans = (range(d if is_homogeneous else 0, d + 1) for d in degrees)
+                    found[key] = _Shape(key, *(_monomials(supports[key], span) for span in spans))
+            yield from sorted(found.values(), key=lambda shape: shape.size)
+            pending = [key for key in pending if key not in found]
 
     def _fitted(self, shape: _Shape) -> JetFraction | None:
         """Add the conditions of one level set after another, until they leave one quotient."""
@@ -148,6 +156,6 @@ class Interpolation:
         if not self.unknowns:
             return
         with contextlib.suppress(_TooSlowError):
-            for shape in sorted(self._shapes(), key=lambda shape: shape.size):
+            for shape in self._shapes():
                 if shape.size <= _MOST_MONOMIALS and (value := self._fitted(shape)):
                     yield value
