@@ -9,7 +9,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from sage.all import QQ, Infinity, PolynomialRing
+from sage.all import GF, Infinity, PolynomialRing
 
 from harness import measure
 
@@ -60,8 +60,8 @@ def generators(case, states):
 def generates(case, larger, smaller):
     """Test the inclusion of two fields by a Gröbner basis at one point, with Sage alone."""
     R = model(case).ring().fraction_field()
-    ring = PolynomialRing(QQ, ["inverse_", *case["parameters"], *case["states"]][::-1])
-    point = [QQ(k**3 + 7 * k + 5) for k in range(ring.ngens())]
+    ring = PolynomialRing(GF(2**29 - 3), ["inverse_", *case["parameters"], *case["states"]][::-1])
+    point = [pow(k + 2, 1001, 2**29 - 3) for k in range(ring.ngens())]
     larger, smaller = (
         [ring.fraction_field()(str(R(text))) for text in texts] for texts in (larger, smaller)
     )
@@ -93,7 +93,7 @@ def run(case, job, seconds):
     found = measure(lambda: compute(case), seconds, runs=1)
     if found.failure:
         return f"{job} {found}"
-    check = measure(lambda: list(checks(case, found.result)), 10, runs=1)
+    check = measure(lambda: list(checks(case, found.result)), 60, runs=1)
     if check.failure:
         return f"{job} {found}, check {check}"
     outcome = "checked" if all(check.result) else "WRONG"

@@ -24,6 +24,9 @@ def _in_flint(matrix: Array, prime: int) -> Any:
 
 def _subtract_product(target: Array, a: Array, b: Array, prime: int) -> None:
     """Subtract ``a * b`` in place; ``a`` has at most ``_BLOCK`` columns."""
+    if _BLOCK * prime**2 < 1 << 53:  # one product is exact
+        target[...] = (target - (a.astype(float) @ b.astype(float)).astype(np.int64)) % prime
+        return
     digits = np.vstack([b >> shift & (1 << 17) - 1 for shift in (0, 17, 34)]).astype(float)
     scaled = np.hstack([a, *(multiply(a, (1 << shift) % prime, prime) for shift in (17, 34))])
     low, high = (scaled & (1 << 25) - 1).astype(float), (scaled >> 25).astype(float)

@@ -97,10 +97,13 @@ def _in_span(target: JetFraction, basis: Sequence[JetFraction]) -> list[Any] | N
 
 
 class Functions:
-    """The names added so far. ``divisors`` refine those, by their position."""
+    """The names added so far. ``divisors`` refine those, by their position.
 
-    def __init__(self, tower: Tower, divisors: Mapping[int, int]) -> None:
-        self.divisors = divisors
+    With ``any_exponent``, a root past the limit on degrees is taken for an exponential of a logarithm.
+    """
+
+    def __init__(self, tower: Tower, divisors: Mapping[int, int], any_exponent: bool) -> None:
+        self.divisors, self.any_exponent = divisors, any_exponent
         self.derivation, self.has_name = Derivation(tower.derivation.parameters), tower.has_name
         self.added: list[Added] = []
         self._roots = Rules({}, self.derivation, QQ)
@@ -270,6 +273,8 @@ class Functions:
 
     def power(self, base: JetFraction, exponent: Any) -> JetFraction:
         """Return a rational power. The radicands of earlier roots, and exponentials, are positive."""
+        if self.any_exponent and base and exponent.denominator() > _LARGEST_MULTIPLE:
+            return self._as_exponential(base, exponent)
         if exponent.height() > MAX_EXPONENT or exponent.denominator() > _LARGEST_MULTIPLE:
             raise FunctionError(f"the degree of a root is limited to {_LARGEST_MULTIPLE}")
         degree = int(exponent.denominator())
@@ -288,6 +293,14 @@ class Functions:
             return found
         degree *= self.divisors.get(len(self.added), 1)
         return self._add("root", base, degree) ** int(exponent * degree)
+
+    def _as_exponential(self, base: JetFraction, exponent: Any) -> JetFraction:
+        """Powers whose exponents differ by an integer, or by a sign and an integer, share a name."""
+        whole = exponent.round("even")
+        argument = self.log(base) * number(abs(exponent - whole))
+        same = (a.value for a in self.added if (a.kind, a.argument) == ("exp", argument))
+        part = (next(same, None) or self._add("exp", argument)) if argument else ONE
+        return self.power(base, QQ(whole)) * part ** int((exponent - whole).sign())
 
     def _known_power(self, base: JetFraction, exponent: Any) -> JetFraction | None:
         """Write a power through earlier names, if the base is a positive number times their powers."""

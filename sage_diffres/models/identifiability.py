@@ -55,7 +55,7 @@ def _own_names(self: ODEModel) -> tuple[list[str], list[str]]:
     """Return the parameters and the states that the user wrote."""
     model = self._model
     others = {model.time, *(added.name for added in model.added)}
-    if self._coordinates.has_pi:
+    if model.has_pi:
         others.add("pi")
     parameters = [name for name in model.tower.parameters if name not in others]
     return parameters, [name for name in model.states if name not in others]

@@ -37,6 +37,7 @@ class Declarations(NamedTuple):
     algebraic: tuple[str, ...] = ()
     time: str | None = None
     fixed: tuple[str, ...] = ()
+    is_literal: bool = False  # nothing is to be guessed from the names
 
 
 class Layout:
@@ -52,7 +53,12 @@ class Layout:
             declared.outputs or (),
         )
         plain = {*self.listed, *self.algebraic, *declared.fixed}
-        every, self.time = notation.parse(source, declared.time, plain, declared.inputs, strict)
+        self.is_literal = declared.is_literal
+        every, self.time = (
+            notation.parse_literally(source, declared.time)
+            if self.is_literal
+            else notation.parse(source, declared.time, plain, declared.inputs, strict)
+        )
         self.inputs, self.initial = declared.inputs, dict[Symbol, Node]()
         every = [equation for equation in every if not self._take_initial_value(equation)]
         self.states: set[str] = set()
@@ -84,7 +90,7 @@ class Layout:
         )
         self._assign_owners()
         self._check_initial_values()
-        if strict:
+        if strict and not self.is_literal:
             self._check_headings()
 
     def error(self, node: Node, cause: str) -> ParseError:

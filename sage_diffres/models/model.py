@@ -2,43 +2,45 @@
 
 from __future__ import annotations
 
-import math
-import os
-import re
-import unicodedata
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any, Self
 
-from sage.all import QQ, SR, PolynomialRing, PowerSeriesRing, latex
+from sage.all import QQ, PolynomialRing, latex
 
-import sympy
 from sage.rings.polynomial.multi_polynomial import MPolynomial
-from sage.rings.power_series_ring_element import PowerSeries
-from sage.rings.rational import Rational
-from sage.structure.element import Expression, RingElement
+from sage.structure.element import RingElement
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.elimination import prime, reduction
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.rules import Rules
-from sage_diffres.formats import files, printing
+from sage_diffres.formats import formulas, printing
 from sage_diffres.formats.dialects import source as dialects
-from sage_diffres.formats.parser import Parser
+from sage_diffres.formats.parser import Node
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.tokens import spelled
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, monomial, variable
 from sage_diffres.jets.ranking import BlockOrder
-from sage_diffres.models import functions, identifiability, reading, reparametrization, series
+from sage_diffres.models import (
+    functions,
+    identifiability,
+    opening,
+    reading,
+    reparametrization,
+    series_method,
+)
+from sage_diffres.models.arguments import formula_texts, names_of, numeric_formula
 from sage_diffres.models.layout import Declarations
+from sage_diffres.models.simulation import methods as simulation
 from sage_diffres.models.state_space import Coordinates
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.element import DifferentialElement, natural
-from sage_diffres.rings.parent import as_list, split_names
+from sage_diffres.rings.parent import as_list
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 from sage_diffres.runtime import work
@@ -46,27 +48,6 @@ from sage_diffres.runtime.memo import Memo
 from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
 from sage_diffres.systems.system import DifferentialSystem
-
-
-def _names(given: Any) -> tuple[str, ...]:
-    words = given if isinstance(given, str) else " ".join(map(str, as_list(given)))
-    return tuple(
-        map(spelled, split_names(re.sub(r"\(\w+\)", "", unicodedata.normalize("NFKC", words))))
-    )
-
-
-def _formulas(given: Mapping[Any, Any]) -> dict[str, str]:
-    """Return names and formulas as text."""
-    found = {}
-    for key, formula in given.items():
-        if len(names := _names(key)) != 1:
-            raise ValueError(f"{key!r} is not one name")
-        text = found[names[0]] = as_text(formula) or str(formula)
-        parser = Parser(text, one=True)
-        if parser.equation().right:
-            raise ValueError(f"the formula for {names[0]} must be an expression, not an equation")
-        parser.finish()
-    return found
 
 
 class ODEModel(SageObject):
@@ -87,6 +68,8 @@ class ODEModel(SageObject):
     - ``algebraic`` -- the functions that have neither a derivative nor an equation of their own
     - ``time`` -- the independent variable (default: the one that the derivatives name, or ``t``)
     - ``values`` -- a dict of values for some parameters; see :meth:`specialize`
+    - ``nominal`` -- a dict of defaults for :meth:`simulate`, which leave the parameters symbolic
+    - ``literal`` -- whether to read plain notation only, so that ``dxdt`` or ``e`` is just a name
 
     EXAMPLES::
 
@@ -118,6 +101,8 @@ class ODEModel(SageObject):
         algebraic: Names = (),
         time: str | None = None,
         values: Substitutions | None = None,
+        nominal: Substitutions | Mapping[str, float] | None = None,
+        literal: bool = False,
         *,
         timeout: float | None = None,
     ) -> None:
@@ -125,18 +110,23 @@ class ODEModel(SageObject):
         if None in texts or isinstance(equations, Mapping):
             raise TypeError("a model's equations are text, or symbolic or SymPy equations")
         text = "\n".join(filter(None, texts))
-        if time is not None and len(_names(time)) != 1:
+        if time is not None and len(names_of(time)) != 1:
             raise ValueError("the time must be one name")
-        self._text, self._fixed = text, _formulas(values or {})
-        self._observed = _formulas(outputs) if isinstance(outputs, Mapping) else None
+        self._text, self._fixed = text, formula_texts(values or {})
+        self._observed = formula_texts(outputs) if isinstance(outputs, Mapping) else None
         self._declared = Declarations(
-            _names(inputs),
-            None if outputs is None else _names(list(outputs) if self._observed else outputs),
-            _names(algebraic),
-            time and _names(time)[0],
+            names_of(inputs),
+            None if outputs is None else names_of(list(outputs) if self._observed else outputs),
+            names_of(algebraic),
+            time and names_of(time)[0],
             tuple(self._fixed),
+            bool(literal),
         )
         self._model = model = self._read()
+        self._nominal = {
+            str(key): formulas.text(numeric_formula(str(key), value, model.time))
+            for key, value in (nominal or {}).items()
+        }
         self._memo = Memo()
         names = model.tower.parameters
         base = PolynomialRing(QQ, len(names), names) if names else QQ
@@ -145,7 +135,7 @@ class ODEModel(SageObject):
 
     def _read(self) -> reading.Model:
         def read() -> reading.Model:
-            source = dialects.read(self._text)
+            source = (dialects.plain if self._declared.is_literal else dialects.read)(self._text)
             present = {spelled(token.text) for token in source.tokens}
             if strangers := [
                 name for name in self._fixed if name not in present and not self._observed
@@ -171,34 +161,6 @@ class ODEModel(SageObject):
             )
             return model
 
-    @classmethod
-    def from_file(
-        cls,
-        path: str | os.PathLike[str],
-        inputs: Names = (),
-        outputs: Names | Substitutions | None = None,
-        algebraic: Names = (),
-        time: str | None = None,
-        encoding: str | None = None,
-        *,
-        timeout: float | None = None,
-    ) -> ODEModel:
-        r"""
-        Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: path = tmp_filename(ext=".txt")
-            sage: with open(path, "w", encoding="utf-16") as file:
-            ....:     _ = file.write("dx/dt = -k*x  # decay\ny = x\n")
-            sage: ODEModel.from_file(path).input_output_equations()
-            [y' + k*y]
-        """
-        return cls(
-            files.read_text(path, encoding), inputs, outputs, algebraic, time, timeout=timeout
-        )
-
     def _arguments(self, values: Mapping[str, str]) -> tuple[Any, ...]:
         model = self._model
         plain = (
@@ -208,6 +170,8 @@ class ODEModel(SageObject):
             self._declared.algebraic,
             model.time,
         )
+        if self._nominal or model.is_literal:
+            return (*plain, dict(values), dict(self._nominal), model.is_literal)
         return (*plain, dict(values)) if values else plain
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -215,8 +179,8 @@ class ODEModel(SageObject):
 
     def _key(self) -> tuple[Any, ...]:
         model = self._model
-        initial = frozenset(model.initial.items())
-        return model.inputs, model.outputs, frozenset(model.equations), model.added, initial
+        numbers = frozenset(model.initial.items()), frozenset(self._nominal.items())
+        return model.inputs, model.outputs, frozenset(model.equations), model.added, numbers
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ODEModel) and self._key() == other._key()
@@ -244,6 +208,14 @@ class ODEModel(SageObject):
                 for s, v in self._model.initial.items()
             ],
             "added": [f"{name} = {text}" for name, text in self.added_variables().items()],
+            "inputs that stand for functions of the time": [
+                f"{name} = {self._nominal[name]}"
+                for name in self._model.inputs
+                if name in self._nominal
+            ],
+            "in nominal values only": [
+                name for name in self._nominal if not self._model.tower.has_name(name.rstrip("'"))
+            ],
         }
         parts.update((role, tuple(names)) for role, names in extra.items() if names)
         lines = (
@@ -256,6 +228,10 @@ class ODEModel(SageObject):
 
     def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
         return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+
+    @cached_property
+    def _nominal_formulas(self) -> dict[str, Node]:
+        return {name: formulas.read(text) for name, text in self._nominal.items()}
 
     @cached_property
     def _coordinates(self) -> Coordinates:
@@ -368,7 +344,7 @@ class ODEModel(SageObject):
             sage: M.specialize({"n": 2, "k": 0.5}).input_output_equations()
             [2*y' + y^2]
         """
-        given, added = _formulas(values), self.added_variables()
+        given, added = formula_texts(values), self.added_variables()
         for name in given:
             if self._model.tower.derivation.parameters.get(name, 1) or name in added:
                 raise ValueError(f"{name} is not a parameter of the model")
@@ -471,84 +447,6 @@ class ODEModel(SageObject):
         for _ in range(natural(order, "the order")):
             result = self.reduce(result.derivative())
         return result
-
-    def _constant(self, value: ElementLike) -> Any:
-        """Return a rational number, or else a symbolic expression."""
-        if isinstance(value, (Expression, sympy.Basic)):
-            if not (found := SR(value)).is_exact():
-                raise TypeError(
-                    f"{value} is inexact; write a fraction, or give the decimal as text"
-                )
-            return found
-        element = self._ring.fraction_field()(value)
-        if not self._model.tower.derivation.is_constant(element._value):
-            raise ValueError(f"{value} is not constant")
-        return element.symbolic() if element._value.symbols() else QQ(element)
-
-    def _given_values(self, values: Mapping[Any, Any], count: int) -> dict[Symbol, Any]:
-        given = {}
-        for key, value in values.items():
-            symbol = self._ring._symbol(key)
-            if symbol.name not in self._model.inputs:
-                given[symbol] = self._constant(value)
-                continue
-            if symbol.order:
-                raise ValueError(
-                    f"give the input {symbol.name} as a whole, as a polynomial or a power series"
-                )
-            if (text := as_text(value)) is not None:
-                clock = DifferentialPolynomialRing(QQ[self._model.time].fraction_field(), "_", {})
-                value = clock(text).constant_coefficient()
-            terms = PowerSeriesRing(QQ, self._model.time, default_prec=count)(value)
-            if terms.prec() < count:
-                raise ValueError(f"the series for {symbol.name} needs a precision of {count}")
-            given.update(
-                {Symbol(symbol.name, k): terms[k] * math.factorial(k) for k in range(count)}
-            )
-        return given
-
-    @in_session
-    def series_solution(
-        self,
-        values: Substitutions | None = None,
-        precision: int = 10,
-        seed: int | None = None,
-        *,
-        timeout: float | None = None,
-    ) -> dict[str, PowerSeries | Rational | Expression]:
-        r"""
-        Return a power series solution at time 0, and the parameters' values, ready for ``subs``.
-
-        ``values`` gives parameters and initial values, rational or symbolic, and each input as a
-        polynomial or a series. The model's own initial values fill in, and with a ``seed`` the rest
-        is drawn at random. A series has symbolic coefficients unless they are all rational.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: M = ODEModel("x' = a*x^2; y = x")
-            sage: M.series_solution({"x": 1, "a": 2}, precision=4)["y"]
-            1 + 2*t + 4*t^2 + 8*t^3 + O(t^4)
-            sage: M.input_output_equations()[0].subs(M.series_solution(seed=1))
-            O(t^9)
-        """
-        count, time = natural(precision, "the precision"), self._model.time
-        reach = sum(
-            value.order(self._model.inputs)
-            for value in self._model.equations
-            if value.jets(self._model.inputs)
-        )
-        given = self._given_values(values or {}, count + reach)
-        if Symbol(time, 0) in given:
-            raise ValueError("the series are at time 0; the time takes no value")
-        found = series.derivatives(self._model, given, count, None if seed is None else int(seed))
-        solution = {}
-        for name in self._ring._names_own:
-            terms = [found[Symbol(name, k)] / math.factorial(k) for k in range(count)]
-            is_symbolic = any(isinstance(term, Expression) for term in terms)
-            solution[name] = PowerSeriesRing(SR if is_symbolic else QQ, time)(terms, count)
-        parameters = (name for name in self._model.tower.parameters if name != time)
-        return solution | {name: found[Symbol(name, 0)] for name in parameters}
 
     def _eliminated(
         self, kept: tuple[str, ...], options: prime.Options
@@ -667,6 +565,12 @@ class ODEModel(SageObject):
             for key, part in parts
         }
 
+    from_file = classmethod(opening.from_file)
+    from_sbml = classmethod(opening.from_sbml)
+    series_solution = series_method.series_solution
+    nominal_values = simulation.nominal_values
+    simulate = simulation.simulate
+    plot = simulation.plot
     identifiable_functions = identifiability.identifiable_functions
     experiments_needed = identifiability.experiments_needed
     parameters_to_fix = identifiability.parameters_to_fix

@@ -133,17 +133,27 @@ def _with_exponentials(source: Source, equations: Sequence[Equation], time: str)
     return found
 
 
-def parse(
-    source: Source, time: str | None, listed: Collection[str], inputs: Collection[str], guess: bool
-) -> tuple[list[Equation], str]:
-    """Return the equations and the time. The ``listed`` names are never taken for derivatives."""
-    declared = [time] if time else _leibniz_variables(source)
+def _equations(source: Source, declared: Collection[str]) -> list[Equation]:
     equations = Parser(source.text, declared, tokens=source.tokens).equations()
     for equation in equations:
         if equation.relation != "=":
             raise error_at(source.text, equation.left.offset, "a model has no inequations")
     if not equations:
         raise ValueError("a model needs at least one equation")
+    return equations
+
+
+def parse_literally(source: Source, time: str | None) -> tuple[list[Equation], str]:
+    """Return the equations and the time, with each name taken as just a name."""
+    equations = _equations(source, {token.text for token in source.tokens})
+    return equations, time or "t"
+
+
+def parse(
+    source: Source, time: str | None, listed: Collection[str], inputs: Collection[str], guess: bool
+) -> tuple[list[Equation], str]:
+    """Return the equations and the time. The ``listed`` names are never taken for derivatives."""
+    equations = _equations(source, [time] if time else _leibniz_variables(source))
     clock = time or _time(source, equations)
     if any(token.text == "e" for token in source.tokens):
         equations = _with_exponentials(source, equations, clock)

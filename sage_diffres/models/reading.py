@@ -18,6 +18,7 @@ from sage_diffres.jets.tower import Tower
 from sage_diffres.models import functions, solving
 from sage_diffres.models.functions import Added, Functions
 from sage_diffres.models.layout import Declarations, Layout
+from sage_diffres.models.syntax import names_in, symbol_of, walk
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Model:
 
     The ``rules`` are the equations themselves, unless those have constraints or are not triangular.
     ``values`` are the constants that were put in, and ``initial`` the given derivatives at time 0.
+    ``formulas`` has the right sides of the explicit rules, as they were written.
     """
 
     tower: Tower
@@ -40,13 +42,22 @@ class Model:
     equations: tuple[JetFraction, ...]
     inequations: tuple[JetFraction, ...]
     rules: Rules
+    formulas: Mapping[Symbol, Node]
+    is_literal: bool
+
+    @property
+    def has_pi(self) -> bool:
+        """Tell whether a parameter called pi is the number: in a function, or in a literal model."""
+        if self.is_literal:
+            return functions.PI.name in self.tower.parameters
+        return any(functions.PI in added.argument.symbols() for added in self.added)
 
 
 class _ModelReader(Reader):
     """Reads functions, with the definitions put into their arguments so that relations show."""
 
     def __init__(self, layout: Layout, tower: Tower, divisors: Mapping[int, int]) -> None:
-        self.layout, self.functions = layout, Functions(tower, divisors)
+        self.layout, self.functions = layout, Functions(tower, divisors, layout.is_literal)
         super().__init__(layout.text, replace(tower, derivation=self.functions.derivation))
         self.time = layout.time
         self.names.update((name, name) for name in (layout.time, *layout.values))
@@ -197,6 +208,19 @@ def _check_constants(
             )
 
 
+def _explicit_rules(layout: Layout, rules: Rules) -> dict[Symbol, Node]:
+    """Return the right side of each equation that has its leader on the left, and only there."""
+    found = {}
+    for name, (left, _, right) in zip(layout.owners, layout.equations):
+        symbol = symbol_of(left, layout.time)
+        if not name or not right or symbol != rules.leader(name):
+            continue
+        derived = (node for node in walk(right) if node.kind == "derivative" or not symbol.order)
+        if all(name not in names_in(node, layout.time) for node in derived):
+            found[symbol] = right
+    return found
+
+
 def read_model(source: Source, declared: Declarations, strict: bool = True) -> Model:
     """Read a model; without outputs declared, they are the defined names that nothing else uses."""
     layout = Layout(source, declared, strict)
@@ -216,7 +240,7 @@ def read_model(source: Source, declared: Declarations, strict: bool = True) -> M
     tower = Tower(QQ, Derivation(dict(sorted(rates.items()))), (*names, *new))
     if not tower.indeterminates:
         raise ValueError("the equations only set constants; write x' = ... for a state")
-    equations, inequations, rules = _solved(layout, tower, values, moving)
+    equations, inequations, rules, is_triangular = _solved(layout, tower, values, moving)
     _check_constants(layout, reader, initial, rules)
     states = layout.states.union(entry.name for entry in moving if not entry.is_algebraic)
     determined = [*layout.defined, *new]
@@ -233,4 +257,6 @@ def read_model(source: Source, declared: Declarations, strict: bool = True) -> M
         equations=equations,
         inequations=inequations,
         rules=rules,
+        formulas=_explicit_rules(layout, rules) if is_triangular else {},
+        is_literal=declared.is_literal,
     )

@@ -90,7 +90,7 @@ class Solution:
             return self._evaluate(self.model.initial[symbol])
         if symbol.name in self.added:
             return self._function_value(self.added[symbol.name])
-        if symbol == PI and any(PI in added.argument.symbols() for added in self.model.added):
+        if symbol == PI and self.model.has_pi:
             return self._exact(pi)
         if self.rng is None:
             raise ValueError(

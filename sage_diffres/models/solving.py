@@ -30,6 +30,7 @@ class Solved(NamedTuple):
     equations: tuple[JetFraction, ...]
     inequations: tuple[JetFraction, ...]
     rules: Rules
+    is_triangular: bool  # the rules are the equations themselves
 
 
 def _check_consistent(rules: Rules, tower: Tower, denominators: Sequence[JetFraction]) -> None:
@@ -114,12 +115,12 @@ def solved(
         Symbol(name, value.order([name])): value for name, value in zip(owners, equations) if name
     }
     leaders = list(own)
-    if len(leaders) == len(equations) == len(names) and is_ranked(leaders, equations):
+    is_triangular = len(leaders) == len(equations) == len(names) and is_ranked(leaders, equations)
+    if is_triangular:
         rules = Rules(own, tower.derivation, QQ)
         _check_consistent(rules, tower, poles)
         poles = list(map(rules.separant, leaders))
     else:
         rules = _general_component(Problem(tower, equations, (), tuple(poles)), names, own)
-    return Solved(
-        equations, tuple(v for v in poles if any(map(tower.is_indeterminate, v.names()))), rules
-    )
+    moving = tuple(v for v in poles if any(map(tower.is_indeterminate, v.names())))
+    return Solved(equations, moving, rules, is_triangular)

@@ -45,7 +45,7 @@ def _functions_at_start(
     constants = Tower(QQ, Derivation({symbol.name: ZERO for symbol in space.coordinates}), ())
     divisors: Mapping[int, int] = {}
     while True:
-        table, found = Functions(constants, divisors), dict(given)
+        table, found = Functions(constants, divisors, any_exponent=True), dict(given)
         try:
             for entry in added:
                 argument = entry.argument.substitute(found)

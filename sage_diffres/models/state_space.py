@@ -25,7 +25,6 @@ class Coordinates:
             s: Symbol(hidden(f"{s.name}[{s.order}]"), 0) if s.order else s
             for s in (*free, *self.curved)
         }
-        self.has_pi = any(PI in added.argument.symbols() for added in model.added)
 
     def _renamed(self, value: JetFraction) -> JetFraction:
         return value.renamed(lambda symbol: self.names.get(symbol, symbol))
@@ -69,7 +68,7 @@ class Coordinates:
             Tie("root" if a.is_algebraic else a.kind, self.of(a.value), self.of(a.argument))
             for a in model.added
         ]
-        known = (variable(PI),) if self.has_pi else ()
+        known = (variable(PI),) if model.has_pi else ()
         inputs = frozenset(model.inputs)
         return StateSpace(
             tuple(parameters), rates, inputs, tuple(outputs), relations, tuple(ties), known

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from sage_diffres.formats import formulas
 from sage_diffres.formats.parser import FUNCTIONS, Equation, Node
 from sage_diffres.formats.tokens import spelled
+from sage_diffres.jets.fraction import Symbol
 
 
 def walk(*roots: Node | None) -> Iterator[Node]:
     """Yield all nodes, in the order of the text."""
-    pending = [root for root in reversed(roots) if root]
-    while pending:
-        yield (node := pending.pop())
-        pending += reversed(node.children)
+    for root in filter(None, roots):
+        yield from formulas.nodes(root)
 
 
 def rewritten(equation: Equation, rule: Callable[[Node], Node]) -> Equation:
@@ -36,6 +36,14 @@ def name_of(node: Node, time: str) -> str | None:
         is_applied = inner.kind == "name" and spelled(inner.value) == time
         return spelled(node.value) if is_applied and node.value not in FUNCTIONS else None
     return spelled(node.value) if node.kind == "name" else None
+
+
+def symbol_of(node: Node, time: str) -> Symbol | None:
+    """Return the symbol that a name, or a derivative of one, stands for."""
+    order = 0
+    while node.kind == "derivative":
+        node, order = node.children[0], order + node.value[0]
+    return Symbol(name, order) if (name := name_of(node, time)) else None
 
 
 def differentiated(node: Node, time: str) -> str | None:

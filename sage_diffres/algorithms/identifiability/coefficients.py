@@ -29,6 +29,7 @@ _HIGHEST_ADDED_DEGREE = 5
 _DEEPEST_ADDED = 5  # derivatives
 _LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
 _MOST_UNGROUPED = 1500  # monomials; up to here their Wronskian is cheaper than grouping them
+_TERMS_TO_GROUP = 50  # for each monomial; with fewer, grouping is the cheaper in any case
 _LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
 
 
@@ -142,7 +143,8 @@ def _passes_wronskian_test(
             blocks = [_monomial_series(start, jets, parts, size + 1) for start in points]
             return wronskians.are_independent(blocks, groups, size - 1, point.prime)
 
-        is_small = len(parts) <= _MOST_UNGROUPED
+        terms = sum(map(len, parts.values()))
+        is_small = len(parts) <= min(_MOST_UNGROUPED, terms // _TERMS_TO_GROUP)
         if is_small and passes(None):
             return True
         groups = _groups(point, list(parts.values()))

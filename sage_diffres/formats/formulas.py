@@ -1,0 +1,209 @@
+"""Formulas that are only ever evaluated, such as nominal values and stimuli.
+
+They are the parser's trees, and may also hold comparisons and calls with several arguments:
+``piecewise(0, t < 5, 1)``. A comparison is a call, named by its sign.
+"""
+
+from __future__ import annotations
+
+import decimal
+import operator
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from sage.all import QQ
+
+from sage_diffres.formats.parser import MAX_EXPONENT, Node, Parser
+from sage_diffres.formats.tokens import Token, spelled, tokenize
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_COMPARISON = re.compile("[<>]=?|[=!]=")
+_EXACT: dict[str, Callable[..., Any]] = {
+    **COMPARISONS,
+    "abs": abs,
+    "floor": lambda x: x.floor(),
+    "ceil": lambda x: x.ceil(),
+    "min": lambda *x: min(x),
+    "max": lambda *x: max(x),
+    "and": lambda *x: all(x),
+    "or": lambda *x: any(x),
+    "not": operator.not_,
+}
+_MOST_EXACT_BITS = 1 << 16
+
+
+def name(word: str) -> Node:
+    return Node("name", 0, word)
+
+
+def number(value: Any) -> Node:
+    return Node("number", 0, QQ(value))
+
+
+def call(function: str, *arguments: Node) -> Node:
+    return Node("call", 0, function, arguments)
+
+
+def power(base: Node, exponent: Node) -> Node:
+    return Node("power", 0, False, (base, exponent))
+
+
+def rate_of(word: str) -> Node:
+    return Node("derivative", 0, (1, None), (name(word),))
+
+
+def _joined(kind: str, neutral: int, direct: Sequence[Node], inverse: Sequence[Node]) -> Node:
+    """Return a flat sum or product, without its neutral element."""
+    parts: list[tuple[Node, bool]] = []
+    for nodes, is_inverse in ((direct, False), (inverse, True)):
+        for node in nodes:
+            if node.kind == kind:
+                parts += (
+                    (part, flag != is_inverse) for part, flag in zip(node.children, node.value)
+                )
+            else:
+                parts.append((node, is_inverse))
+    parts = [(node, flag) for node, flag in parts if (node.kind, node.value) != ("number", neutral)]
+    if not parts or (kind == "product" and parts[0][1]):
+        parts.insert(0, (number(neutral), False))
+    if len(parts) == 1 and not parts[0][1]:
+        return parts[0][0]
+    return Node(kind, 0, [flag for _, flag in parts], tuple(node for node, _ in parts))
+
+
+def total(added: Sequence[Node], subtracted: Sequence[Node] = ()) -> Node:
+    return _joined("sum", 0, added, subtracted)
+
+
+def product(above: Sequence[Node], below: Sequence[Node] = ()) -> Node:
+    return _joined("product", 1, above, below)
+
+
+def nodes(root: Node) -> Iterator[Node]:
+    """Yield all nodes, in the order of the text."""
+    pending = [root]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(node.children)
+
+
+def names(root: Node) -> set[str]:
+    return {node.value for node in nodes(root) if node.kind == "name"}
+
+
+def substituted(node: Node, image: Callable[[str], Node | None]) -> Node:
+    """Replace each name that has an image."""
+    if node.kind == "name":
+        return image(node.value) or node
+    return node._replace(children=tuple(substituted(child, image) for child in node.children))
+
+
+def _number_text(value: Any) -> str:
+    """Write a decimal where that is exact, and else a fraction."""
+    above, below = map(int, QQ(value).as_integer_ratio())
+    context = decimal.Context(prec=60, traps=[decimal.Inexact])
+    try:
+        found = context.normalize(context.divide(above, below))
+    except decimal.Inexact:
+        return f"({QQ(value)})"
+    plain = format(found, "f" if -5 < found.adjusted() < 10 else "e").replace("e+", "e")
+    return f"({plain})" if above < 0 else plain
+
+
+def _operand(node: Node, *looser: str) -> str:
+    is_comparison = node.kind == "call" and node.value in COMPARISONS
+    return f"({text(node)})" if node.kind in looser or is_comparison else text(node)
+
+
+def text(node: Node) -> str:
+    """Return the text that reads back as this tree."""
+    if node.kind == "number":
+        return _number_text(node.value)
+    if node.kind == "name":
+        return str(node.value)
+    if node.kind == "derivative":
+        return _operand(node.children[0], "sum", "product", "power") + "'" * int(node.value[0])
+    if node.kind == "power":
+        return "^".join(_operand(part, "sum", "product", "power") for part in node.children)
+    if node.kind == "call":
+        if node.value in COMPARISONS:
+            return f" {node.value} ".join(map(_operand, node.children))
+        return f"{node.value}({', '.join(map(text, node.children))})"
+    pairs = zip(node.children, node.value)
+    if node.kind == "product":
+        return "".join("*/"[flag] + _operand(part, "sum", "product") for part, flag in pairs)[1:]
+    terms = "".join((" + ", " - ")[flag] + _operand(part, "sum") for part, flag in pairs)
+    return ("-" if node.value[0] else "") + terms[3:]
+
+
+class _FormulaParser(Parser):
+    def _sum(self) -> Node:
+        left = super()._sum()
+        if sign := self._take("comparison"):
+            return Node("call", sign.offset, sign.text, (left, super()._sum()))
+        return left
+
+    def _atom(self) -> Node:
+        if self._peek().kind == "name" and self._peek(1).kind == "(":
+            function, _ = self._expect("name"), self._expect("(")
+            arguments = [self._sum()]
+            while self._take(","):
+                arguments.append(self._sum())
+            self._expect(")")
+            return Node("call", function.offset, function.text, tuple(arguments))
+        node = super()._atom()
+        if node.kind == "name":
+            return node._replace(value=spelled(node.value))
+        return node.children[0] if node.kind == "sum" else node
+
+    def whole(self) -> Node:
+        found = self._sum()
+        self.finish()
+        return found
+
+
+def read(source: str) -> Node:
+    """Parse one formula."""
+    signs = [Token("comparison", found[0], found.start()) for found in _COMPARISON.finditer(source)]
+    others = tokenize(_COMPARISON.sub(lambda found: " " * len(found[0]), source))
+    tokens = sorted([*signs, *others], key=lambda token: token.offset)
+    return _FormulaParser(source, {token.text for token in tokens}, True, tokens).whole()
+
+
+def _exact_piecewise(parts: Sequence[Node], numbers: Mapping[str, Any]) -> Any:
+    for value, condition in zip(parts[::2], parts[1::2]):
+        if (holds := exact(condition, numbers)) != 0:
+            return None if holds is None else exact(value, numbers)
+    return exact(parts[-1], numbers) if len(parts) % 2 else None
+
+
+def exact(node: Node, numbers: Mapping[str, Any]) -> Any:
+    """Return the value as a rational number, or ``None`` if plain arithmetic does not give one."""
+    if node.kind in ("number", "name"):
+        return QQ(node.value) if node.kind == "number" else numbers.get(node.value)
+    if (node.kind, node.value) == ("call", "piecewise"):
+        return _exact_piecewise(node.children, numbers)
+    values = [exact(child, numbers) for child in node.children]
+    if node.kind == "derivative" or any(value is None for value in values):
+        return None
+    try:
+        if node.kind == "sum":
+            return sum(-value if flag else value for value, flag in zip(values, node.value))
+        if node.kind == "product":
+            return QQ.prod(1 / value if flag else value for value, flag in zip(values, node.value))
+        if node.kind == "call":
+            return QQ(_EXACT[node.value](*values)) if node.value in _EXACT else None
+        base, exponent = values
+        is_small = abs(exponent) * base.height().nbits() <= _MOST_EXACT_BITS
+        is_plain = exponent.is_integer() and abs(exponent) <= MAX_EXPONENT and is_small
+        return base**exponent if is_plain else None
+    except (ZeroDivisionError, TypeError):
+        return None

@@ -1,0 +1,68 @@
+"""The names and formulas that a user hands to a model."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from sage.all import QQ, SR
+
+import sympy
+from sage.structure.element import Expression, RingElement
+
+from sage_diffres.formats import formulas
+from sage_diffres.formats.parser import Node, Parser
+from sage_diffres.formats.tokens import spelled
+from sage_diffres.formats.trees import as_text
+from sage_diffres.rings.parent import as_list, split_names
+
+
+def names_of(given: Any) -> tuple[str, ...]:
+    """Read names from one text, or from a list."""
+    words = given if isinstance(given, str) else " ".join(map(str, as_list(given)))
+    return tuple(
+        map(spelled, split_names(re.sub(r"\(\w+\)", "", unicodedata.normalize("NFKC", words))))
+    )
+
+
+def formula_texts(given: Mapping[Any, Any]) -> dict[str, str]:
+    """Return names and formulas as text."""
+    found = {}
+    for key, formula in given.items():
+        if len(names := names_of(key)) != 1:
+            raise ValueError(f"{key!r} is not one name")
+        text = found[names[0]] = as_text(formula) or str(formula)
+        parser = Parser(text, one=True)
+        if parser.equation().right:
+            raise ValueError(f"the formula for {names[0]} must be an expression, not an equation")
+        parser.finish()
+    return found
+
+
+def _with_euler(node: Node) -> Node:
+    """Sage prints exp(1) as e."""
+    return formulas.substituted(node, {"e": formulas.call("exp", formulas.number(1))}.get)
+
+
+def numeric_formula(name: str, value: Any, time: str) -> Node:
+    """Read the value of a name, for a numerical solution: a number, text or an expression."""
+    if isinstance(value, numbers.Rational):
+        return formulas.number(QQ(value))
+    if isinstance(value, numbers.Real):
+        if not math.isfinite(value):
+            raise ValueError(f"the value of {name} must be finite, not {value}")
+        return formulas.read(repr(float(value)))
+    if isinstance(value, Expression):
+        if value.is_callable() and len(value.arguments()) == 1:
+            value = value(SR.symbol(time))
+        found = formulas.read(str(value))
+        return found if "e" in map(str, value.variables()) else _with_euler(found)
+    if isinstance(value, sympy.Basic):
+        return numeric_formula(name, SR(value), time)
+    if isinstance(value, (str, RingElement)):
+        return formulas.read(str(value))
+    raise TypeError(f"the value of {name} must be a number or a formula, not {value!r}")

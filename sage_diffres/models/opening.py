@@ -1,0 +1,232 @@
+"""The constructors of a model that read a file."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sage_diffres.formats import files, formulas
+from sage_diffres.formats.parser import Node
+from sage_diffres.formats.sbml import document, equations
+from sage_diffres.formats.sbml.equations import Choices, Motion, Roles
+from sage_diffres.formats.sbml.network import Network
+from sage_diffres.formats.tokens import ParseError
+from sage_diffres.models.arguments import formula_texts, names_of
+from sage_diffres.rings.arguments import Names, Substitutions
+from sage_diffres.runtime.work import in_session
+
+if TYPE_CHECKING:
+    from sage_diffres.models.model import ODEModel
+
+
+class _Options:
+    """Reads the user's arguments, which are in the file's identifiers or in the model's names."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.new = network, set[str]()
+
+    def _renamed(self, word: str) -> str:
+        return self.network.names.get(word, word)
+
+    def names(self, given: Any) -> list[str]:
+        return list(map(self._renamed, names_of(given)))
+
+    def among(self, given: Any, pool: Collection[str], role: str) -> list[str]:
+        """Read names from a pool; ``True`` means all of it."""
+        if isinstance(given, bool):
+            return list(pool) if given else []
+        for word in (words := self.names(given)):
+            if word not in pool:
+                close = difflib.get_close_matches(word, pool, 1)
+                hint = f"; did you mean {close[0]}?" if close else ""
+                raise ValueError(f"{word} is not {role} of the model{hint}")
+        return words
+
+    def _in_file_terms(self, node: Node) -> Node:
+        parts = tuple(map(self._in_file_terms, node.children))
+        if node.kind == "name":
+            if meaning := self.network.meaning(node.value):
+                return meaning
+            if node.value in ("t", "time"):
+                return formulas.name(self.network.time)
+            if node.value not in self.network.elements:
+                self.new.add(node.value)
+        if (node.kind, node.value, len(parts)) == ("call", "log10", 1):
+            ten = formulas.call("log", formulas.number(10))
+            return formulas.product([formulas.call("log", *parts)], [ten])
+        if node.kind == "call" and node.value in self.network.function_names:
+            raise ValueError(f"write out the file's function {node.value} in this formula")
+        return node._replace(children=parts)
+
+    def formulas(self, given: Mapping[Any, Any]) -> dict[str, Node]:
+        return {
+            self._renamed(word): self._in_file_terms(formulas.read(text))
+            for word, text in formula_texts(given).items()
+        }
+
+    def outputs(self, given: Any) -> dict[str, Node]:
+        known = self.network.elements
+        if not isinstance(given, Mapping):
+            words = self.among(() if given is None else given, known, "a quantity")
+            return {word: formulas.name(word) for word in words}
+        found = self.formulas(given)
+        for word, formula in found.items():
+            if (word, formula.kind) != (formula.value, "name") and formula != self.network.meaning(
+                word
+            ):
+                if word in known or word == self.network.time:
+                    raise ValueError(f"the file already uses {word}; give the output another name")
+            elif word not in known:
+                raise ValueError(f"{word} is not a quantity of the model")
+            else:
+                found[word] = formulas.name(word)
+        return found
+
+    def inputs(self, given: Any) -> list[str]:
+        words = self.among(given, {*self.network.elements, *self.new}, "a quantity")
+        plain = Roles(self.network, ()) if words else None
+        for word in words:
+            assert plain
+            formula = plain.definitions.get(word)
+            is_driven = word in self.network.rates or word in self.network.changes
+            if is_driven or (formula and plain.motion(formula) == Motion.STATE):
+                raise ValueError(
+                    f"{word} follows from the model's states, so it cannot be an input"
+                )
+        return words
+
+    def sizes(self, roles: Roles) -> dict[str, Node | None]:
+        """Return the constant compartments whose sizes are exact numbers."""
+        starts, elements = self.network.starts, self.network.elements
+        return {
+            word: None
+            for word in roles.parameters()
+            if elements[word].getElementName() == "compartment" and word in starts
+            if formulas.exact(starts[word], {}) is not None
+        }
+
+    def fixed(self, given: Any, roles: Roles) -> dict[str, Node | None]:
+        pool = roles.parameters()
+        if given is True:
+            return {word: None for word in pool if word in self.network.starts}
+        words = list(given) if isinstance(given, Mapping) else given
+        chosen = self.among(words, {*pool, *self.new}, "a constant parameter")
+        return dict(self.formulas(given)) if isinstance(given, Mapping) else dict.fromkeys(chosen)
+
+
+def _from_sbml(
+    cls: type[ODEModel],
+    path: str | os.PathLike[str],
+    outputs: Any,
+    inputs: Any,
+    fixed: Any = (),
+    known: Any = False,
+    known_sizes: bool = True,
+    encoding: str | None = None,
+) -> ODEModel:
+    source = document.read(path, encoding)
+    network = Network(source.getModel())
+    options = _Options(network)
+    observed, driven = options.outputs(outputs), options.inputs(inputs)
+    roles = Roles(network, driven)
+    values = (options.sizes(roles) if known_sizes else {}) | options.fixed(fixed, roles)
+    choices = Choices(observed, driven, values, options.among(known, roles.states, "a state"))
+    lines, all_inputs, algebraic, numbers, nominal = equations.translated(roles, choices)
+    if not lines:
+        raise ValueError(f"the model in {path} has no species, parameter or compartment")
+    text = "\n".join(line for line, _ in lines)
+    try:
+        return cls(
+            text, all_inputs, list(observed), algebraic, network.time, numbers, nominal, True
+        )
+    except ParseError as error:
+        line, element = lines[error.line - 1] if error.line <= len(lines) else ("a value", None)
+        if element is None:
+            raise ValueError(f"in {line[:200]}: {error.cause}") from None
+        raise document.refusal(element, f"in {document.label(element)}: {error.cause}") from None
+
+
+@in_session
+def from_sbml(
+    cls: type[ODEModel],
+    path: str | os.PathLike[str],
+    outputs: Names | Substitutions | None = None,
+    inputs: Names = (),
+    fixed: Names | Substitutions | bool = (),
+    known_initial_values: Names | bool = False,
+    known_sizes: bool = True,
+    *,
+    timeout: float | None = None,
+) -> ODEModel:
+    r"""
+    Read an SBML file of Level 2 or 3, of up to 20 MB. This needs the extra ``sbml``.
+
+    Parameters stay symbolic, and the file's numbers become :meth:`nominal_values`. A species is an
+    amount or a concentration, as in the file's formulas. A piecewise function of the time alone
+    becomes an input. Events, delays, fast reactions and other switches raise a :class:`ParseError`
+    that has their name and line.
+
+    INPUT:
+
+    - ``outputs`` -- what is measured: names, or a dict of new names and formulas in the file's
+      names, in which any other name is a parameter (default: nothing)
+    - ``inputs`` -- parameters, compartments or boundary species that are arbitrary functions
+    - ``fixed`` -- the parameters that get the file's values, or ``True`` for all, or a dict of values
+    - ``known_initial_values`` -- the states whose initial values count as given, or ``True`` for all
+    - ``known_sizes`` -- whether constant compartments have the file's sizes, or are parameters too
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: path = tmp_filename(ext=".xml")
+        sage: with open(path, "w") as file:
+        ....:     _ = file.write('''
+        ....:     <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
+        ....:     <listOfParameters><parameter id="k" value="0.1"/>
+        ....:     <parameter id="x" value="5" constant="false"/></listOfParameters>
+        ....:     <listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">
+        ....:     <apply><times/><ci>k</ci><ci>x</ci></apply></math></rateRule></listOfRules></model></sbml>''')
+        sage: M = ODEModel.from_sbml(path, outputs={"y": "scale*x"})
+        sage: M.equations(), M.nominal_values()
+        ([x' - k*x, y - scale*x], {'k': 1/10, 'x': 5})
+        sage: M.identifiability("scale")["scale"]
+        'nonidentifiable'
+        sage: ODEModel.from_sbml(path, {"y": "scale*x"}, known_initial_values=True).identifiability()["scale"]
+        'globally'
+    """
+    return _from_sbml(cls, path, outputs, inputs, fixed, known_initial_values, known_sizes)
+
+
+@in_session
+def from_file(
+    cls: type[ODEModel],
+    path: str | os.PathLike[str],
+    inputs: Names = (),
+    outputs: Names | Substitutions | None = None,
+    algebraic: Names = (),
+    time: str | None = None,
+    encoding: str | None = None,
+    *,
+    timeout: float | None = None,
+) -> ODEModel:
+    r"""
+    Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    An XML file goes to :meth:`from_sbml`.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: path = tmp_filename(ext=".txt")
+        sage: with open(path, "w", encoding="utf-16") as file:
+        ....:     _ = file.write("dx/dt = -k*x  # decay\ny = x\n")
+        sage: ODEModel.from_file(path).input_output_equations()
+        [y' + k*y]
+    """
+    if not os.path.isfile(path) or not document.is_xml(path):
+        return cls(files.read_text(path, encoding), inputs, outputs, algebraic, time)
+    if algebraic or time:
+        raise ValueError("an SBML file says what is algebraic and what the time is; pass neither")
+    return _from_sbml(cls, path, outputs, inputs, encoding=encoding)

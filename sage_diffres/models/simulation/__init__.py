@@ -1,0 +1,1 @@
+"""Numerical solutions of a model, and their plots."""

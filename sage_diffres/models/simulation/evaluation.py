@@ -1,0 +1,264 @@
+"""Each quantity of a model as floating-point steps: at time 0, and from the time and the states.
+
+An explicit equation is evaluated as it was written, since its expanded form can overflow or cancel.
+Anything else comes from the model's rules. The leader of a curved rule is integrated like a state,
+from the root that it has at time 0.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sage_diffres.formats.parser import Node
+from sage_diffres.formats.printing import symbol_text
+from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.models.functions import PI, Added
+from sage_diffres.models.reading import Model
+from sage_diffres.models.simulation import slopes
+from sage_diffres.models.simulation.program import Program, Slot, as_float
+from sage_diffres.models.syntax import name_of
+
+Given: TypeAlias = Mapping[Symbol, Node | Callable[[float], float]]
+_FUNCTIONS = {"exp": np.exp, "log": np.log, "tan": np.tan}
+_DEEPEST = 5  # definitions within each other, each a tree that is itself walked by recursion
+_REAL_ROOT = 1e-9  # the largest imaginary part, relative to the root
+
+
+def _sampled(symbol: Symbol, function: Callable[[float], float], times: Any) -> Any:
+    """Call the user's function with one time after the other."""
+
+    def value(time: float) -> float:
+        found = function(float(time))
+        try:
+            return float(found)
+        except (TypeError, ValueError):
+            cause = (
+                f"the function for {symbol_text(symbol)} gives {found!r}, which is no real number"
+            )
+            raise TypeError(cause) from None
+
+    return np.array(list(map(value, times))) if np.ndim(times) else np.float64(value(times))
+
+
+class _TooDeep(Exception):
+    """Names a quantity that is to be computed first."""
+
+
+class Quantities(ABC):
+    """The slots of a model's quantities. Those with no value are noted as ``missing``."""
+
+    def __init__(self, model: Model, given: Given) -> None:
+        self.model, self.given, self.program = model, given, Program()
+        self.added = {added.name: added for added in model.added}
+        self.missing: list[Symbol] = []
+        self._slots: dict[Symbol, Slot] = {}
+        self._open: list[Symbol] = []
+        self._depth = 0
+
+    @abstractmethod
+    def _time(self) -> Slot: ...
+
+    @abstractmethod
+    def _integrated(self, symbol: Symbol) -> Slot:
+        """Return the slot of a state or of a curved leader."""
+
+    @abstractmethod
+    def _parameter(self, symbol: Symbol) -> Slot: ...
+
+    def is_integrated(self, symbol: Symbol) -> bool:
+        rules = self.model.rules
+        is_own = symbol.name in rules.orders and symbol.name not in self.added
+        return is_own and (rules.is_free(symbol) or rules.is_curved(symbol))
+
+    def _leaf(self, node: Node) -> Slot | None:
+        order = 0
+        while node.kind == "derivative":
+            node, order = node.children[0], order + node.value[0]
+        word = name_of(node, self.model.time)
+        if word and (node.kind == "name" or self.model.tower.has_name(word)):
+            return self[Symbol(word, order)]
+        return self.formula(slopes.derivative(node, order)) if order else None
+
+    def formula(self, node: Node) -> Slot:
+        return self.program.formula(node, self._leaf)
+
+    def _terms(self, value: JetFraction) -> Iterator[Slot]:
+        program = self.program
+        for monomial, coefficient in value.terms():
+            term = program.constant(as_float(coefficient))
+            for symbol, power in monomial:
+                factor = program.apply(operator.pow, self[symbol], program.constant(power))
+                term = program.apply(operator.mul, term, factor)
+            yield term
+
+    def _polynomial(self, value: JetFraction) -> Slot:
+        add = partial(self.program.apply, operator.add)
+        return reduce(add, self._terms(value), self.program.constant(0))
+
+    def fraction(self, value: JetFraction) -> Slot:
+        above, below = self._polynomial(value), self._polynomial(value.denominator())
+        return above if value.den.is_one() else self.program.apply(operator.truediv, above, below)
+
+    def _function_value(self, added: Added) -> Slot:
+        argument = self.fraction(added.argument)
+        if added.kind != "root":
+            return self.program.apply(_FUNCTIONS[added.kind], argument)
+        exponent = self.program.constant(1 / added.degree)
+        return self.program.power(argument, exponent, f"the argument of {added.name}")
+
+    def _lacking(self, symbol: Symbol) -> Slot:
+        self.missing.append(symbol)
+        return self.program.constant(math.nan)
+
+    def _input(self, symbol: Symbol) -> Slot:
+        """A derivative that is not given is that of the highest given formula below it."""
+        for order in range(symbol.order, -1, -1):
+            source = self.given.get(Symbol(symbol.name, order))
+            if isinstance(source, Node):
+                return self.formula(slopes.derivative(source, symbol.order - order))
+            if source is not None and order == symbol.order:
+                return self.program.apply(partial(_sampled, symbol, source), self._time())
+            if source is not None:
+                break
+        return self._lacking(symbol)
+
+    def _is_constant(self, word: str) -> bool:
+        return word in (PI.name, *self.model.values) or word in self.model.tower.parameters
+
+    def _computed(self, symbol: Symbol) -> Slot:
+        model, (word, order) = self.model, symbol
+        if word == model.time:
+            return self.program.constant(order == 1) if order else self._time()
+        if word in self.added and not order:
+            return self._function_value(self.added[word])
+        if self.is_integrated(symbol):
+            return self._integrated(symbol)
+        if symbol in model.formulas:
+            return self.formula(model.formulas[symbol])
+        if word in model.rules.orders:
+            rest, initial = map(self.fraction, model.rules.coefficients(symbol))
+            return self.program.apply(
+                operator.truediv, self.program.apply(operator.neg, rest), initial
+            )
+        if word in model.inputs or not self._is_constant(word):
+            return self._input(symbol)  # a name that only nominal formulas use is read alike
+        return self.program.constant(0) if order else self._parameter(symbol)
+
+    def _nested(self, symbol: Symbol) -> Slot:
+        """Compute a slot, unless that takes a circle or a deep recursion."""
+        if symbol in self._open:
+            circle = self._open[self._open.index(symbol) :]
+            words = ", ".join(symbol_text(s) for s in circle if s.name not in self.added)
+            raise ValueError(
+                f"cannot compute {words}: the value depends on itself, "
+                "through a function or through the given values"
+            )
+        if self._depth == _DEEPEST:
+            raise _TooDeep(symbol)
+        self._open.append(symbol)
+        self._depth += 1
+        slot = self._slots[symbol] = self._computed(symbol)
+        self._depth -= 1
+        self._open.pop()
+        return slot
+
+    def __getitem__(self, symbol: Symbol) -> Slot:
+        """In a long chain of definitions, the far end is done first, and the rest started again."""
+        if symbol in self._slots:
+            return self._slots[symbol]
+        if self._depth:
+            return self._nested(symbol)
+        waiting: list[Symbol] = []
+        while True:
+            try:
+                slot = self._nested(symbol)
+            except _TooDeep as deep:
+                waiting.append(symbol)
+                symbol, self._depth = deep.args[0], 0
+            else:
+                if not waiting:
+                    return slot
+                symbol = waiting.pop()
+            self._open[:] = waiting
+
+
+class AtStart(Quantities):
+    """At time 0 every slot is a constant."""
+
+    def value(self, symbol: Symbol) -> float:
+        return float(self.program.constants[self[symbol]])
+
+    def stated_value(self, symbol: Symbol) -> float:
+        """Return the value that is given, whatever the equations say."""
+        slot = self._stated(symbol)
+        return math.nan if slot is None else float(self.program.constants[slot])
+
+    def terms(self, value: JetFraction) -> list[float]:
+        return [float(self.program.constants[slot]) for slot in self._terms(value)]
+
+    def _time(self) -> Slot:
+        return self.program.constant(0)
+
+    def _stated(self, symbol: Symbol) -> Slot | None:
+        if isinstance(source := self.given.get(symbol), Node):
+            return self.formula(source)
+        return self.fraction(self.model.initial[symbol]) if symbol in self.model.initial else None
+
+    def _parameter(self, symbol: Symbol) -> Slot:
+        if symbol.name in self.model.values:
+            return self.fraction(self.model.values[symbol.name])
+        if (slot := self._stated(symbol)) is not None:
+            return slot
+        return self.program.constant(math.pi) if symbol == PI else self._lacking(symbol)
+
+    def _root(self, symbol: Symbol) -> Slot:
+        """Take the only real root, or else the one nearest to the given value."""
+        slots = map(self.fraction, self.model.rules.coefficients(symbol))
+        coefficients = [self.program.constants[slot] for slot in slots]
+        if not np.isfinite(coefficients).all():
+            return self.program.constant(math.nan)
+        roots = [z.real for z in np.roots(coefficients[::-1]) if abs(z.imag) <= _REAL_ROOT * abs(z)]
+        word = symbol_text(symbol)
+        if not roots:
+            raise ValueError(f"the equation for {word} has no real root at time 0")
+        if len(roots) == 1:
+            return self.program.constant(roots[0])
+        if (guess := self._stated(symbol)) is None:
+            shown = ", ".join(f"{root:.6g}" for root in sorted(roots))
+            raise ValueError(
+                f"at time 0, {word} is one of {shown}; give a value near the one meant"
+            )
+        target = self.program.constants[guess]
+        return self.program.constant(min(roots, key=lambda root: abs(root - target)))
+
+    def _integrated(self, symbol: Symbol) -> Slot:
+        if self.model.rules.is_curved(symbol):
+            return self._root(symbol)
+        slot = self._stated(symbol)
+        return self._lacking(symbol) if slot is None else slot
+
+
+class InMotion(Quantities):
+    """The variables are the ``time`` and the ``states``, which hold all that is integrated."""
+
+    def __init__(self, start: AtStart) -> None:
+        super().__init__(start.model, start.given)
+        self.start, self.time, rules = start, self.program.variable(), self.model.rules
+        every = (Symbol(word, k) for word, order in rules.orders.items() for k in range(order + 1))
+        self.states = {s: self.program.variable() for s in every if self.is_integrated(s)}
+
+    def _time(self) -> Slot:
+        return self.time
+
+    def _integrated(self, symbol: Symbol) -> Slot:
+        return self.states[symbol]
+
+    def _parameter(self, symbol: Symbol) -> Slot:
+        return self.program.constant(self.start.value(symbol))

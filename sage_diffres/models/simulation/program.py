@@ -1,0 +1,174 @@
+"""Formulas as a list of floating-point steps, which runs on numbers or on arrays of them.
+
+Equal steps are shared, and those on constants are done at once. No code is generated.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from sage_diffres.formats.formulas import COMPARISONS, text
+from sage_diffres.formats.parser import Node
+
+Slot: TypeAlias = int  # the place of a value
+
+
+def real_power(base: Any, exponent: Any) -> Any:
+    """A power with any exponent. A solver's trial step may be just below zero, which counts as zero."""
+    return np.where(np.real(base) < 0, 0, base)[()] ** exponent
+
+
+def _piecewise(*parts: Any) -> Any:
+    result = parts[-1] if len(parts) % 2 else np.nan
+    for value, condition in reversed(list(zip(parts[::2], parts[1::2]))):
+        result = np.where(condition != 0, value, result)[()]
+    return result
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: test(*values) * np.float64(1)
+
+
+_NUMPY = "exp log log10 sin cos tan sinh cosh tanh arcsin arccos arctan abs floor ceil sign"
+_UNARY: dict[str, Callable[..., Any]] = {
+    **{word: getattr(np, word) for word in _NUMPY.split()},
+    "ln": np.log,
+    "not": _truth(np.logical_not),
+    "heaviside": _truth(lambda x: x >= 0),
+    "factorial": lambda x: special.gamma(x + 1),
+}
+_BINARY: dict[str, Callable[..., Any]] = {
+    **{sign: _truth(test) for sign, test in COMPARISONS.items()},
+    "quotient": lambda a, b: np.trunc(a / b),
+    "rem": np.fmod,
+}
+_ASSOCIATIVE: dict[str, Callable[..., Any]] = {
+    "min": np.minimum,
+    "max": np.maximum,
+    "and": _truth(np.logical_and),
+    "or": _truth(np.logical_or),
+    "xor": _truth(np.logical_xor),
+}
+FUNCTION_NAMES = {*_UNARY, *_BINARY, *_ASSOCIATIVE, "sqrt", "piecewise"}
+_STAIRS = {*COMPARISONS, "floor", "ceil", "sign", "heaviside", "quotient"}  # constant between jumps
+
+
+class _Step(NamedTuple):
+    function: Callable[..., Any]
+    operands: tuple[Slot, ...]
+
+
+class Program:
+    """The ``stairs`` change wherever a formula jumps. The ``radicands`` must not be negative."""
+
+    def __init__(self) -> None:
+        self.constants: dict[Slot, Any] = {}
+        self.steps: dict[Slot, _Step] = {}
+        self.stairs: list[Slot] = []
+        self.radicands: dict[Slot, str] = {}
+        self._slots: dict[object, Slot] = {}
+
+    def _slot(self, key: object) -> Slot:
+        return self._slots.setdefault(key, len(self._slots))
+
+    def variable(self) -> Slot:
+        return self._slot(object())
+
+    def constant(self, value: Any) -> Slot:
+        slot = self._slot(float(value))
+        self.constants[slot] = np.float64(value)
+        return slot
+
+    def apply(self, function: Callable[..., Any], *operands: Slot) -> Slot:
+        if all(slot in self.constants for slot in operands):
+            return self.constant(function(*(self.constants[slot] for slot in operands)))
+        slot = self._slot(step := _Step(function, operands))
+        self.steps[slot] = step
+        return slot
+
+    def power(self, base: Slot, exponent: Slot, description: str) -> Slot:
+        is_integer = exponent in self.constants and float(self.constants[exponent]).is_integer()
+        if is_integer or base in self.constants:
+            return self.apply(operator.pow, base, exponent)
+        self.radicands[base] = description
+        return self.apply(real_power, base, exponent)
+
+    def _call(self, node: Node, operands: Sequence[Slot]) -> Slot:
+        word, count = node.value, len(operands)
+        if (word, count) == ("sqrt", 1):
+            return self.power(operands[0], self.constant(0.5), text(node.children[0]))
+        if word in _ASSOCIATIVE:
+            return functools.reduce(functools.partial(self.apply, _ASSOCIATIVE[word]), operands)
+        function = (
+            _piecewise if word == "piecewise" else {1: _UNARY, 2: _BINARY}.get(count, {}).get(word)
+        )
+        if function is None:
+            raise ValueError(f"there is no function {word} of {count} argument{'s' * (count > 1)}")
+        slot = self.apply(function, *operands)
+        if word in _STAIRS:
+            self.stairs.append(slot)
+        elif word == "rem":
+            self.stairs.append(self.apply(_BINARY["quotient"], *operands))
+        if word in ("==", "!="):  # true at one instant only; the two sides cross there
+            self.stairs.append(self.apply(_BINARY["<"], *operands))
+        return slot
+
+    def formula(self, node: Node, leaf: Callable[[Node], Slot | None]) -> Slot:
+        """Add the steps for a tree; ``leaf`` gives the slots of its names and their derivatives."""
+        if node.kind == "number":
+            return self.constant(as_float(node.value))
+        if (found := leaf(node)) is not None:
+            return found
+        operands = [self.formula(child, leaf) for child in node.children]
+        if node.kind == "call":
+            return self._call(node, operands)
+        if node.kind == "power":
+            return self.power(operands[0], operands[1], text(node.children[0]))
+        is_sum = node.kind == "sum"
+        operations = (operator.add, operator.sub) if is_sum else (operator.mul, operator.truediv)
+        result = self.apply(operator.neg, operands[0]) if node.value[0] else operands[0]
+        for operand, is_inverse in zip(operands[1:], node.value[1:]):
+            result = self.apply(operations[is_inverse], result, operand)
+        return result
+
+    def function(
+        self, arguments: Sequence[Slot], results: Sequence[Slot]
+    ) -> Callable[[Sequence[Any]], list[Any]]:
+        """Return the function from some variables to some slots, with just the steps that it needs."""
+        needed = self.needed(results)
+        steps = [(slot, *step) for slot, step in self.steps.items() if slot in needed]
+        initial = [self.constants.get(slot) for slot in range(len(self._slots))]
+
+        def run(given: Sequence[Any]) -> list[Any]:
+            values = initial.copy()
+            for slot, value in zip(arguments, given):
+                values[slot] = value
+            for slot, function, operands in steps:
+                if len(operands) == 2:
+                    values[slot] = function(values[operands[0]], values[operands[1]])
+                else:
+                    values[slot] = function(*[values[place] for place in operands])
+            return [values[slot] for slot in results]
+
+        return run
+
+    def needed(self, results: Sequence[Slot]) -> set[Slot]:
+        """Return these slots, and all that they are computed from."""
+        found = set(results)
+        for slot, step in reversed(self.steps.items()):
+            if slot in found:
+                found.update(step.operands)
+        return found
+
+
+def as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return float("inf") if value > 0 else float("-inf")

@@ -1,0 +1,149 @@
+"""Running SciPy's solvers on a model's steps, from one jump of its inputs to the next."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+
+from sage_diffres.formats.printing import symbol_text
+from sage_diffres.jets.fraction import Symbol
+from sage_diffres.models.simulation.evaluation import InMotion
+from sage_diffres.models.simulation.program import Slot
+from sage_diffres.runtime import work
+
+Floats: TypeAlias = NDArray[np.float64]
+METHODS = ("LSODA", "BDF", "Radau")
+_SAMPLES = 20_000  # times at which the inputs are searched for jumps
+_BISECTIONS = 60
+_SMALLEST_SCALE = 1e-3  # of the default absolute tolerance, relative to a small initial value
+_NEGATIVE = 1e-6  # a radicand below this part of its largest value is no rounding error
+_IMAGINARY_STEP = 1e-40
+
+
+class Tolerances(NamedTuple):
+    method: str
+    relative: float
+    absolute: float | None
+
+
+def _on_grid(values: Sequence[Any], count: int) -> Any:
+    """Return a row for each value, whether it is an array or one number."""
+    rows = [np.broadcast_to(value, count) for value in values]
+    return np.array(rows).reshape(len(rows), count)
+
+
+class Solver:
+    """Solves for the states, and then evaluates other slots along them."""
+
+    def __init__(self, motion: InMotion, rates: Sequence[Slot], tolerances: Tolerances) -> None:
+        self.motion, self.program, self.tolerances = motion, motion.program, tolerances
+        self.variables, self.rates = [motion.time, *motion.states.values()], rates
+        self._run = self.program.function(self.variables, rates)
+        self._window = (0.0, 0.0)
+
+    def _jumps(self, end: float) -> list[float]:
+        """Return the times at which a switch changes. Each is sampled, and then bisected."""
+        needed = self.program.needed(self.rates)
+        found: set[float] = set()
+        grid = np.linspace(0, end, _SAMPLES)
+        for slot in set(self.program.stairs).difference(self.program.constants):
+            sources = self.program.needed([slot])
+            if needed.isdisjoint(sources - {self.motion.time}.union(self.program.constants)):
+                continue
+            stair = self.program.function([self.motion.time], [slot])
+            (values,) = stair([grid])
+            places = np.flatnonzero(values[1:] != values[:-1])
+            low, high = grid[places], grid[places + 1]
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                is_before = stair([middle])[0] == values[places]
+                low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+            found.update(high.tolist())
+        return sorted(time for time in found if 0 < time < end)
+
+    def _inside(self, time: float) -> Any:
+        """Keep the inputs on the present side of a jump."""
+        return np.float64(min(max(time, self._window[0]), self._window[1]))
+
+    def _slopes(self, time: float, states: Floats) -> Floats:
+        work.checkpoint()
+        slopes = np.array(self._run([self._inside(time), *states]), dtype=float)
+        if not np.isfinite(slopes).all():
+            symbol = list(self.motion.states)[int(np.flatnonzero(~np.isfinite(slopes))[0])]
+            word = symbol_text(Symbol(symbol.name, symbol.order + 1))
+            raise ArithmeticError(f"{word} is infinite or undefined at time {time:.6g}")
+        return slopes
+
+    def _jacobian(self, time: float, states: Floats) -> Floats:
+        """Differentiate by an imaginary step, which needs no scale and loses no digits."""
+        moved = states[:, None] + 1j * _IMAGINARY_STEP * np.eye(len(states))
+        slopes = _on_grid(self._run([self._inside(time), *moved]), len(states))
+        return np.nan_to_num(np.imag(slopes) / _IMAGINARY_STEP, posinf=0, neginf=0)  # type: ignore[no-any-return]
+
+    def _absolute_tolerance(self, start: Floats) -> float:
+        if self.tolerances.absolute is not None:
+            return self.tolerances.absolute
+        smallest = min(np.abs(start[start != 0]), default=1)
+        return self.tolerances.relative * _SMALLEST_SCALE * float(min(smallest, 1))
+
+    def _piece(
+        self, start: Floats, span: tuple[float, float], times: Floats, **options: float
+    ) -> Any:
+        """Return the states at some times within a span, and last at its end."""
+        margin = 4 * np.spacing(span[1])
+        self._window = span[0] + margin * bool(span[0]), span[1] - margin
+        if span[1] - span[0] <= 100 * margin:
+            return np.repeat(start[:, None], len(times) + 1, axis=1)
+        wanted, places = np.unique([*times, span[1]], return_inverse=True)
+        work.progress(f"solving from time {span[0]:.6g}")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # a failure is reported below
+            result = solve_ivp(
+                self._slopes,
+                span,
+                start,
+                self.tolerances.method,
+                wanted,
+                jac=self._jacobian,
+                rtol=self.tolerances.relative,
+                **options,
+            )
+        if not result.success:
+            reached = max(result.t, default=span[0])
+            raise ArithmeticError(
+                f"the solver stopped after time {reached:.6g}, where the solution may blow up or be "
+                f"singular: {result.message}"
+            )
+        return result.y[:, places]
+
+    def states(self, start: Floats, times: Floats, longest_step: float) -> Floats:
+        """Return a row for each state. The ``times`` increase, and the start is at time 0."""
+        found = np.repeat(start[:, None], len(times), axis=1)
+        if not len(start) or not times[-1]:
+            return found
+        options = {"atol": self._absolute_tolerance(start), "max_step": longest_step}
+        for span in itertools.pairwise([0.0, *self._jumps(times[-1]), float(times[-1])]):
+            within = (span[0] < times) & (times <= span[1])
+            piece = self._piece(start, span, times[within], **options)
+            found[:, within], start = piece[:, :-1], piece[:, -1]
+        return found
+
+    def along(self, slots: Sequence[Slot], times: Floats, states: Floats) -> Floats:
+        """Return a row for each slot."""
+        needed = self.program.needed([*slots, *self.rates])
+        radicands = [slot for slot in self.program.radicands if slot in needed]
+        run = self.program.function(self.variables, [*slots, *radicands])
+        rows: Floats = _on_grid(run([times, *states]), len(times)).astype(float)
+        for slot, row in zip(radicands, rows[len(slots) :]):
+            if (negative := row < -_NEGATIVE * np.abs(row).max()).any():
+                raise ArithmeticError(
+                    f"{self.program.radicands[slot]} is negative at time {times[negative][0]:.6g}, "
+                    "under a root or a power that is no integer"
+                )
+        return rows[: len(slots)]
