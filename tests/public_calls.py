@@ -6,7 +6,8 @@ from sage.all import QQ
 
 import sage_diffres as sd
 
-MODEL = Path(__file__).parent.parent / "examples" / "benchmarks" / "models" / "sir.txt"
+EXAMPLES = Path(__file__).parent.parent / "examples"
+MODEL = EXAMPLES / "benchmarks" / "models" / "sir.txt"
 
 
 def calls():
@@ -76,6 +77,8 @@ def calls():
         (M, "parameters_to_fix state_to_measure"),
         (M, "specialize", {"a": 2}),
         (M, "from_file", MODEL),
+        (M, "from_sbml", EXAMPLES / "dose.xml"),
+        (M, "simulate plot", [0, 1], {"x": 1, "a": -1}),
         (T, "matrix degenerate_points"),
         (sd.MixedSubdivision([s + c + 1, s * c + 1, s - c]), "plot"),
     ]
@@ -116,6 +119,7 @@ QUICK = {
     "LabelledMatrix": "column_labels row_labels",
     "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "
     "newton_polytopes optimum row_content supports",
-    "ODEModel": "added_variables equations initial_values inputs outputs parameters ring states system",
+    "ODEModel": "added_variables equations initial_values inputs nominal_values outputs "
+    "parameters ring states system",
     "Ranking": "blocks initial is_autoreduced is_reduced key leader rank separant",
 }

@@ -34,7 +34,7 @@ from sage_diffres.models import (
     reparametrization,
     series_method,
 )
-from sage_diffres.models.arguments import formula_texts, names_of, numeric_formula
+from sage_diffres.models.arguments import formula_texts, names_of
 from sage_diffres.models.layout import Declarations
 from sage_diffres.models.simulation import methods as simulation
 from sage_diffres.models.state_space import Coordinates
@@ -48,6 +48,8 @@ from sage_diffres.runtime.memo import Memo
 from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
 from sage_diffres.systems.system import DifferentialSystem
+
+_MOST_LISTED = 20
 
 
 class ODEModel(SageObject):
@@ -123,10 +125,7 @@ class ODEModel(SageObject):
             bool(literal),
         )
         self._model = model = self._read()
-        self._nominal = {
-            str(key): formulas.text(numeric_formula(str(key), value, model.time))
-            for key, value in (nominal or {}).items()
-        }
+        self._nominal = simulation.nominal_texts(model, nominal or {})
         self._memo = Memo()
         names = model.tower.parameters
         base = PolynomialRing(QQ, len(names), names) if names else QQ
@@ -138,7 +137,9 @@ class ODEModel(SageObject):
             source = (dialects.plain if self._declared.is_literal else dialects.read)(self._text)
             present = {spelled(token.text) for token in source.tokens}
             if strangers := [
-                name for name in self._fixed if name not in present and not self._observed
+                name
+                for name in self._fixed
+                if name not in present and not self._observed and not self._declared.is_literal
             ]:
                 raise ValueError(f"the equations have no parameter {strangers[0]}")
             for name, formula in (*(self._observed or {}).items(), *self._fixed.items()):
@@ -196,6 +197,7 @@ class ODEModel(SageObject):
             "outputs": self._model.outputs,
             "parameters": [name for name in self._model.tower.parameters if name != time],
         }
+        idle = [name for name in self._nominal if not self._model.tower.has_name(name.rstrip("'"))]
         extra = {
             "algebraic": self._model.algebraic,
             "time": [time] if time else [],
@@ -213,9 +215,7 @@ class ODEModel(SageObject):
                 for name in self._model.inputs
                 if name in self._nominal
             ],
-            "in nominal values only": [
-                name for name in self._nominal if not self._model.tower.has_name(name.rstrip("'"))
-            ],
+            "in nominal values only": idle[:_MOST_LISTED] + ["..."] * (len(idle) > _MOST_LISTED),
         }
         parts.update((role, tuple(names)) for role, names in extra.items() if names)
         lines = (

@@ -14,6 +14,7 @@ from sage_diffres.formats.sbml.equations import Choices, Motion, Roles
 from sage_diffres.formats.sbml.network import Network
 from sage_diffres.formats.tokens import ParseError
 from sage_diffres.models.arguments import formula_texts, names_of
+from sage_diffres.models.simulation.program import FUNCTION_NAMES
 from sage_diffres.rings.arguments import Names, Substitutions
 from sage_diffres.runtime.work import in_session
 
@@ -58,6 +59,8 @@ class _Options:
             return formulas.product([formulas.call("log", *parts)], [ten])
         if node.kind == "call" and node.value in self.network.function_names:
             raise ValueError(f"write out the file's function {node.value} in this formula")
+        if node.kind == "call" and node.value not in FUNCTION_NAMES:
+            raise ValueError(f"there is no function {node.value}; write * for a product")
         return node._replace(children=parts)
 
     def formulas(self, given: Mapping[Any, Any]) -> dict[str, Node]:

@@ -88,7 +88,11 @@ class Expansion:
         return series[order]
 
     def require(self, output: JetFraction, order: int) -> None:
-        """Let the ideal say that this coefficient is what it is at the point."""
-        number = int(self.point.quotient(output).along(self.curve, order + 1)[order])
-        difference = self.coefficient(output, order) - number
-        self.ideal.waiting.append(difference)
+        """Let the ideal say that this coefficient, like all before it, is what it is at the point.
+
+        The numerator is then the known series times the denominator, which takes no inverse.
+        """
+        known = self.point.quotient(output).along(self.curve, order + 1)
+        above, below = output.numerator(), output.denominator()
+        parts = (int(known[order - k]) * self._of_polynomial(below, k) for k in range(order + 1))
+        self.ideal.waiting.append(self._of_polynomial(above, order) - sum(parts))

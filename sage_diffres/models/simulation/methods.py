@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias
 
@@ -21,6 +22,7 @@ from sage_diffres.formats.parser import Node
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import Symbol, number
 from sage_diffres.models.arguments import names_of, numeric_formula
+from sage_diffres.models.reading import Model
 from sage_diffres.models.simulation.evaluation import AtStart, Given, InMotion
 from sage_diffres.models.simulation.solver import METHODS, Floats, Solver, Tolerances
 from sage_diffres.rings.arguments import ElementLike, Names
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 NumericValue: TypeAlias = "ElementLike | float | Callable[[float], float]"
 NumericValues: TypeAlias = "Mapping[str, NumericValue] | Mapping[Element, NumericValue]"
-_AGREEMENT = 1e-6  # between a given value and the one that the equations force
+_AGREEMENT = 1e-4  # between a given value and the one that the equations force
 _PLOT_POINTS = 500
 _MOST_IN_A_LEGEND = 20
 
@@ -48,6 +50,16 @@ def _symbol(key: object) -> Symbol:
 def _unknown(word: str, pool: Iterable[str]) -> ValueError:
     close = difflib.get_close_matches(word, list(pool), 1)
     return ValueError(f"the model has no {word}" + (f"; did you mean {close[0]}?" if close else ""))
+
+
+def nominal_texts(model: Model, given: Mapping[Any, Any]) -> dict[str, str]:
+    """Return nominal values as text. Only a literal model may have some that nothing uses."""
+    found = {_symbol(key): numeric_formula(str(key), f, model.time) for key, f in given.items()}
+    pool = set(model.tower.names).union(model.values, *map(formulas.names, found.values()))
+    for word, _ in () if model.is_literal else found:
+        if word not in pool:
+            raise _unknown(word, pool)
+    return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
 
 
 def _all_names(self: ODEModel) -> set[str]:
@@ -120,12 +132,16 @@ def _check_start(start: AtStart, stated: Iterable[Symbol]) -> None:
     """What the equations determine may be given too, but must then agree with them."""
     model = start.model
     for symbol in stated:
-        if symbol.name in model.rules.orders and not start.is_integrated(symbol):
-            given, forced = start.stated_value(symbol), start.value(symbol)
-            if not math.isclose(given, forced, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT**2):
-                raise ValueError(
-                    f"the equations make {symbol_text(symbol)} = {forced:.6g} at time 0, not {given:.6g}"
-                )
+        is_chosen = symbol.name not in model.rules.orders or model.rules.is_free(symbol)
+        is_guess = model.rules.is_curved(symbol) and (
+            symbol.order or symbol.name not in model.states
+        )
+        if is_chosen or is_guess:
+            continue
+        given, forced = start.stated_value(symbol), start.value(symbol)
+        if not math.isclose(given, forced, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT**3):
+            word = symbol_text(symbol)
+            raise ValueError(f"the equations make {word} = {forced:.6g} at time 0, not {given:.6g}")
     for added in model.added:
         symbol = Symbol(added.name, 0)
         if symbol in model.rules.equations and not added.is_algebraic:
@@ -152,7 +168,7 @@ def _solved(
         is_opaque = not all(isinstance(value, Node) for value in given.values())
         longest_step = np.diff([0, *times]).max() / 2 if is_opaque else math.inf
         solver = Solver(motion, rates, tolerances)
-        rows = solver.along(slots, times, solver.states(initial, times, longest_step))
+        rows = solver.solution(slots, initial, times, longest_step)
     return dict(zip(words, rows))
 
 
@@ -218,6 +234,26 @@ def _plot_times(times: Any) -> Floats:
     return np.linspace(found[0], found[1], _PLOT_POINTS) if len(found) == 2 else found
 
 
+def _default_curves(self: ODEModel, values: Any) -> list[str]:
+    """An output with a parameter of its own, such as a scale, does not keep the states from view."""
+    words, outputs = _followed(self) or list(self._model.algebraic), self._model.outputs
+    given, _ = _given(self, values)
+
+    def lacking(word: str) -> list[Symbol]:
+        with np.errstate(all="ignore"):
+            (start := AtStart(self._model, given)).value(Symbol(word, 0))
+        return [symbol for symbol in start.missing if symbol.name in self._model.tower.parameters]
+
+    left_out = {word: found for word in outputs if (found := lacking(word))}
+    kept = [word for word in words if word not in left_out]
+    if left_out and kept:
+        unset = sorted({symbol.name for found in left_out.values() for symbol in found})
+        cause = f"no value is given for {', '.join(unset)}"
+        warnings.warn(f"the plot leaves out {', '.join(left_out)}: {cause}", stacklevel=2)
+    observed = [word for word in outputs if word not in left_out]
+    return observed if observed and len(kept) > _MOST_IN_A_LEGEND else kept or words
+
+
 def _style(index: int) -> dict[str, object]:
     """Ten colours that are easy to tell apart, and then the same ones dashed."""
     from matplotlib import colormaps
@@ -243,7 +279,8 @@ def plot(
     Plot the curves of :meth:`simulate`, up to an end time, between two times, or at a list of them.
 
     By default they are the states and outputs; if those are over 20, the outputs if there are any. Up
-    to 20 curves get a legend. Other ``options`` go to Sage's ``line``, such as ``scale="semilogy"``.
+    to 20 curves get a legend. An output whose parameters have no value is left out, with a warning.
+    Other ``options`` go to Sage's ``line``, such as ``scale="semilogy"``.
 
     EXAMPLES::
 
@@ -252,11 +289,7 @@ def plot(
         sage: M.plot(40, {"b": 0.6, "g": 0.1})
         Graphics object consisting of 2 graphics primitives
     """
-    words = _followed(self) or list(self._model.algebraic)
-    if names is not None:
-        words = _chosen(self, names)
-    elif len(words) > _MOST_IN_A_LEGEND and self._model.outputs:
-        words = list(self._model.outputs)
+    words = _default_curves(self, values) if names is None else _chosen(self, names)
     grid, picture = _plot_times(times), Graphics()
     curves = _solved(self, grid, values, words, _tolerances(method, rtol, atol))
     for index, (word, curve) in enumerate(curves.items()):
@@ -284,7 +317,8 @@ def nominal_values(self: ODEModel) -> dict[str, Rational | float]:
         {'k': 1/4, 'x': 4}
     """
     model, (given, _) = self._model, _given(self, None)
-    stated = [s for s in (*given, *model.initial) if s.name not in model.inputs]
+    fixed = (Symbol(word, 0) for word in model.values)
+    stated = [s for s in (*given, *fixed, *model.initial) if s.name not in model.inputs]
     found: dict[str, Rational | float] = {}
     exact = _ExactValues(self, given)
     with np.errstate(all="ignore"):

@@ -17,6 +17,7 @@ from sage_diffres.formats.formulas import COMPARISONS, text
 from sage_diffres.formats.parser import Node
 
 Slot: TypeAlias = int  # the place of a value
+SCALED = "·scaled"  # a product that is zero with its second factor, even if the first is undefined
 
 
 def real_power(base: Any, exponent: Any) -> Any:
@@ -47,6 +48,7 @@ _BINARY: dict[str, Callable[..., Any]] = {
     **{sign: _truth(test) for sign, test in COMPARISONS.items()},
     "quotient": lambda a, b: np.trunc(a / b),
     "rem": np.fmod,
+    SCALED: lambda a, b: np.where(b == 0, 0, a * b)[()],
 }
 _ASSOCIATIVE: dict[str, Callable[..., Any]] = {
     "min": np.minimum,

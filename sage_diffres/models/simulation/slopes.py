@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from sage_diffres.formats.formulas import call, number, power, product, text, total
 from sage_diffres.formats.parser import Node
-from sage_diffres.models.simulation.program import FUNCTION_NAMES
+from sage_diffres.models.simulation.program import FUNCTION_NAMES, SCALED
 
 _ONE, _TWO = number(1), number(2)
 _SLOPES: dict[str, Callable[[Node], Node]] = {
@@ -42,10 +42,8 @@ def _of_power(base: Node, exponent: Node) -> Node:
     if exponent.kind == "number":
         return by_base if exponent.value else number(0)
     # The logarithm may not exist, and is not needed, where the exponent stands still.
-    moving = product([power(base, exponent), call("log", base), _once(exponent)])
-    return total(
-        [by_base, call("piecewise", moving, call("!=", _once(exponent), number(0)), number(0))]
-    )
+    by_exponent = product([power(base, exponent), call("log", base)])
+    return total([by_base, call(SCALED, by_exponent, _once(exponent))])
 
 
 def _once(node: Node) -> Node:
@@ -57,6 +55,9 @@ def _once(node: Node) -> Node:
         return _of_product(node)
     if node.kind == "power":
         return _of_power(*node.children)
+    if node.kind == "call" and node.value == SCALED:
+        first, second = node.children
+        return total([call(SCALED, _once(first), second), call(SCALED, first, _once(second))])
     if node.kind == "call" and node.value in _SLOPES:
         return product([_SLOPES[node.value](node.children[0]), _once(node.children[0])])
     if node.kind == "call" and node.value in FUNCTION_NAMES:

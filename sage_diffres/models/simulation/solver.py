@@ -20,6 +20,7 @@ from sage_diffres.runtime import work
 Floats: TypeAlias = NDArray[np.float64]
 METHODS = ("LSODA", "BDF", "Radau")
 _SAMPLES = 20_000  # times at which the inputs are searched for jumps
+_RADICAND_SAMPLES = 1_000
 _BISECTIONS = 60
 _SMALLEST_SCALE = 1e-3  # of the default absolute tolerance, relative to a small initial value
 _NEGATIVE = 1e-6  # a radicand below this part of its largest value is no rounding error
@@ -122,7 +123,7 @@ class Solver:
             )
         return result.y[:, places]
 
-    def states(self, start: Floats, times: Floats, longest_step: float) -> Floats:
+    def _states(self, start: Floats, times: Floats, longest_step: float) -> Floats:
         """Return a row for each state. The ``times`` increase, and the start is at time 0."""
         found = np.repeat(start[:, None], len(times), axis=1)
         if not len(start) or not times[-1]:
@@ -134,7 +135,7 @@ class Solver:
             found[:, within], start = piece[:, :-1], piece[:, -1]
         return found
 
-    def along(self, slots: Sequence[Slot], times: Floats, states: Floats) -> Floats:
+    def _along(self, slots: Sequence[Slot], times: Floats, states: Floats) -> Floats:
         """Return a row for each slot."""
         needed = self.program.needed([*slots, *self.rates])
         radicands = [slot for slot in self.program.radicands if slot in needed]
@@ -147,3 +148,12 @@ class Solver:
                     "under a root or a power that is no integer"
                 )
         return rows[: len(slots)]
+
+    def solution(
+        self, slots: Sequence[Slot], start: Floats, times: Floats, longest_step: float
+    ) -> Floats:
+        """Return a row for each slot. Radicands are also looked at between the ``times``."""
+        between = np.linspace(0, times[-1], _RADICAND_SAMPLES if self.program.radicands else 0)
+        grid, places = np.unique([*times, *between], return_inverse=True)
+        rows = self._along(slots, grid, self._states(start, grid, longest_step))
+        return rows[:, places[: len(times)]]
