@@ -1,10 +1,12 @@
 """Verdicts, generators and reparametrisations, against known answers and against each other."""
 
 import contextlib
+import math
 import pickle
 import random
+import re
 
-from sage.all import Infinity
+from sage.all import GF, QQ, Infinity, PolynomialRing, identity_matrix, matrix
 
 import pytest
 
@@ -13,6 +15,7 @@ from sage_diffres.algorithms.identifiability import fibres, rewriting, verdicts
 from sage_diffres.algorithms.identifiability.local import Linearization
 from sage_diffres.algorithms.identifiability.points import at_random
 from sage_diffres.jets.fraction import Symbol, variable
+from sage_diffres.kernel import f4
 from sage_diffres.kernel.ideals import BITS
 from sage_diffres.models.identifiability import observed_space
 
@@ -202,6 +205,63 @@ def test_dependent_generators_get_their_relation():
 def test_no_added_name_is_to_be_fixed():
     assert model("x' = (exp(z) + w)*x; y = x").parameters_to_fix() == ["w"]
     assert model("x' = exp(w)*exp(z^2)*x; y = x").parameters_to_fix() == ["w"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ranks_agree_with_symbolic_lie_derivatives(seed):
+    rng = random.Random(seed)
+    first, second = random_sides(rng, "abc")
+    start = rng.choice(["", "", "; z(0) = 1"])
+    text = f"x' = {first} - v; z' = {second} + v; v = {rng.choice('ab')}*x/(1 + x); y = c*x"
+    M = model(text + start)
+    names = [*map(str, M.parameters()), "x", "z"]
+    derivatives = [M.lie_derivative("y", k) for k in range(len(names))]
+    ring = PolynomialRing(QQ, [*names, *(f"u{k}" for k in range(6))]).fraction_field()
+    point = [1 if str(g) == "z" and start else rng.randint(2, 999) for g in ring.gens()]
+    texts = (
+        re.sub(r"u('*)(\[4\])?", lambda m: f"u{len(m[1]) + 4 * bool(m[2])}", f.text())
+        for f in derivatives
+    )
+    values = [*map(ring, texts), *([ring("z")] if start else [])]
+    rows = matrix([[f.derivative(ring(n))(*point) for n in names] for f in values])
+    expected = [unit in rows.row_space() for unit in identity_matrix(QQ, len(names))]
+    assert [word == "locally" for word in M.identifiability(local=True).values()] == expected
+
+
+def test_long_series_solve_their_equations():
+    space, length = observed_space(model("x' = a*x*z/(1 + z^3) + u; z' = x^2 - z*u; y = x")), 200
+
+    def residuals(point):
+        curve = point.solution(length)
+        along = {
+            s: point.quotient(rate).along(curve, length - 1) for s, rate in space.rates.items()
+        }
+        return [curve[s].derivative() - series for s, series in along.items()]
+
+    assert at_random(space, residuals) == [0, 0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_msolve_agrees_with_singular(seed):
+    rng, ring = random.Random(seed), PolynomialRing(GF(2**29 - 3), 5, "z")
+
+    def term():
+        return rng.randint(-9, 9) * math.prod(rng.choices(ring.gens()[1:], k=rng.randint(0, 3)))
+
+    system = [ring(sum(term() for _ in range(4))) for _ in range(2 + seed % 4)]
+    assert sorted(f4.basis(system)) == sorted(ring.ideal(system).groebner_basis())
+
+
+def test_cheap_equations_settle_parameters_for_the_hard_ones():
+    M = model("w' = -a*w + b; x' = a*x*z + c^2*w; z' = b*x - z^2; y1 = w; y2 = x")
+    space = observed_space(M)
+    asked = list(map(variable, space.coordinates))
+
+    def determined(point):
+        found = fibres.by_stages(Linearization(point), asked)
+        return [s.name for s, f in zip(space.coordinates, asked) if found.determines(f)]
+
+    assert at_random(space, determined, BITS) == ["a", "b", "w", "x", "z"]
 
 
 def test_advice():

@@ -305,10 +305,11 @@ def test_long_sums_and_many_fractions(saved):
     parameters = {f"K{i}": i + 1 for i in range(count)} | {"z~": None}
     reactions = [({"A": -1}, f"A/(K{i} + A)/{count}") for i in range(count)]
     rule = "z = " + " - ".join(f"K{i % count}" for i in range(400))
-    M = ODEModel.from_sbml(
-        saved(DECAY | {"parameters": parameters, "reactions": reactions, "rules": [rule]})
-    )
+    content = DECAY | {"parameters": parameters, "reactions": reactions, "rules": [rule]}
+    M = ODEModel.from_sbml(saved(content))
     expected = -np.mean(6 / (np.arange(1, count + 1) + 6))
     found = M.simulate([1e-4])
     assert (found["A"][0] - 6) / 1e-4 == pytest.approx(expected, rel=1e-3)
     assert found["z"] == [2 - sum(i % count + 1 for i in range(400))]
+    report = ODEModel.from_sbml(saved(content), ["A"]).identifiability(local=True)
+    assert set(report.values()) == {"locally"}

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from flint import nmod_poly
 
-from sage_diffres.kernel.flows import Curve, Quotient, Terms, coefficients
+from sage_diffres.kernel.flows import Curve, Quotient, Terms, VectorField, coefficients
 from sage_diffres.kernel.modular import UnluckyError
 
 Series: TypeAlias = list[int]
@@ -96,10 +96,15 @@ class _Program:
         self.steps.append((quotient, step))
         return quotient
 
+    def define(self, key: Hashable, function: Quotient) -> Series:
+        """Let later functions use this one as a variable."""
+        series = self._products[key,] = self.series(function)
+        return series
 
-def solution(rates: Mapping[Any, Quotient], start: Curve, length: int) -> Curve:
+
+def solution(field: VectorField, start: Curve, length: int) -> Curve:
     """Return the solution. Variables without a rate keep their series from ``start``."""
-    if not rates:
+    if not (rates := field.rates):
         return dict(start)
     prime = next(iter(rates.values())).prime
     given = {key: series for key, series in start.items() if key not in rates}
@@ -107,11 +112,14 @@ def solution(rates: Mapping[Any, Quotient], start: Curve, length: int) -> Curve:
     states = {key: [int(start[key][0])] for key in rates}
     inputs = {key: coefficients(given[key], length) for key in given if key not in constants}
     program = _Program(states | inputs, constants, length, prime)
+    defined = {key: program.define(key, value) for key, value in field.definitions.items()}
     slopes = {key: program.series(rate) for key, rate in rates.items()}
-    for order in range(length - 1):
+    for order in range(length):
         for series, step in program.steps:
             series.append(step(order) % prime)
         inverse = pow(order + 1, -1, prime)
         for key, series in states.items():
             series.append(slopes[key][order] * inverse % prime)
-    return given | {key: nmod_poly(series, prime) for key, series in states.items()}
+    return given | {
+        key: nmod_poly(series[:length], prime) for key, series in (states | defined).items()
+    }

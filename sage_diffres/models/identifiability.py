@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sage.all import ZZ, Infinity
@@ -61,10 +62,10 @@ def _own_names(self: ODEModel) -> tuple[list[str], list[str]]:
     return parameters, [name for name in model.states if name not in others]
 
 
-def observed_space(self: ODEModel, known: Any = ()) -> StateSpace:
+def observed_space(self: ODEModel, known: Any = (), for_ranks: bool = False) -> StateSpace:
     if not self._model.outputs:
         raise ValueError("the model has no outputs; add y = ..., or pass outputs=")
-    return self._coordinates.space(list(_functions(self, known).values()))
+    return self._coordinates.space(list(_functions(self, known).values()), for_ranks)
 
 
 class _LocalStep(NamedTuple):
@@ -72,8 +73,9 @@ class _LocalStep(NamedTuple):
 
     verdicts: dict[str, Verdict]
     asked: dict[str, JetFraction]
-    space: StateSpace | None
-    is_dated: bool
+    experiments: int = 1
+    is_unbounded: bool = False
+    is_dated: bool = False
 
 
 def _local_step(self: ODEModel, functions: Any, known: Any, experiments: float) -> _LocalStep:
@@ -83,18 +85,25 @@ def _local_step(self: ODEModel, functions: Any, known: Any, experiments: float) 
         values = _functions(self, functions)
     asked = {text: self._coordinates.of(value) for text, value in values.items()}
     try:
-        single = observed_space(self, known)
+        single = observed_space(self, known, for_ranks=True)
     except UndecidedError as error:
-        return _LocalStep(dict.fromkeys(asked, Verdict("undecided", str(error))), {}, None, False)
+        return _LocalStep(dict.fromkeys(asked, Verdict("undecided", str(error))), {})
     fewer, enough = ranks.with_enough_experiments(single, experiments)
     found = dict(zip(asked, verdicts.local_verdicts(fewer, list(asked.values()))))
     seen = {text: value for text, value in asked.items() if found[text] == verdicts.LOCALLY}
-    return _LocalStep(found, seen, enough, bool(known or single.initial))
+    is_dated = bool(known or single.initial)
+    return _LocalStep(found, seen, enough.experiments, enough.is_unbounded, is_dated)
 
 
-def _global_step(space: StateSpace, asked: Sequence[JetFraction], seconds: float) -> list[Verdict]:
+def _global_step(self: ODEModel, known: Any, step: _LocalStep, seconds: float) -> list[Verdict]:
+    asked = list(step.asked.values())
+
+    def compute() -> list[Verdict]:
+        space = observed_space(self, known).repeated(step.experiments)
+        return verdicts.global_verdicts(replace(space, is_unbounded=step.is_unbounded), asked)
+
     try:
-        return work.run(lambda: verdicts.global_verdicts(space, asked), max(seconds, 1e-3))
+        return work.run(compute, max(seconds, 1e-3))
     except EliminationTimeout:
         return [verdicts.at_least_locally("the global step passed the timeout")] * len(asked)
     except MemoryError:
@@ -140,11 +149,12 @@ def identifiability(
         'globally'
     """
     start, count = time.monotonic(), _count(experiments)
+    known = known if isinstance(known, str) else as_list(known)  # it is read twice
     step = work.run(lambda: _local_step(self, functions, known, count), timeout)
     found = dict(step.verdicts)
-    if step.space and step.asked and not local:
+    if step.asked and not local:
         left = math.inf if timeout is None else float(timeout) - (time.monotonic() - start)
-        found.update(zip(step.asked, _global_step(step.space, list(step.asked.values()), left)))
+        found.update(zip(step.asked, _global_step(self, known, step, left)))
     notes = []
     if local:
         notes.append("Here locally means at least locally.")
@@ -222,7 +232,7 @@ def experiments_needed(
         sage: ODEModel("c' = 0; x' = c*x + a*c + b; y = x").experiments_needed()
         2
     """
-    space = observed_space(self, known)
+    space = observed_space(self, known, for_ranks=True)
     _exact_ranks(space)
     return ZZ(ranks.experiments_needed(space))
 
@@ -244,7 +254,8 @@ def parameters_to_fix(
         sage: ODEModel("x' = -a*x + b*u; y = c*x", inputs="u").parameters_to_fix()
         ['b']
     """
-    space, _ = ranks.with_enough_experiments(observed_space(self, known), _count(experiments))
+    single = observed_space(self, known, for_ranks=True)
+    space, _ = ranks.with_enough_experiments(single, _count(experiments))
     return [symbol.name for symbol in _exact_ranks(space).free_parameters]
 
 
@@ -263,7 +274,7 @@ def state_to_measure(
         sage: ODEModel("x' = -a*x + b*z; z' = -c*z; y = x").state_to_measure()
         'z'
     """
-    space, (_, states) = observed_space(self, known), _own_names(self)
+    space, (_, states) = observed_space(self, known, for_ranks=True), _own_names(self)
     _exact_ranks(space)
     values = (self._coordinates.of(variable(Symbol(name, 0))) for name in states)
     gains = dict(zip(states, ranks.gains(space, values)))

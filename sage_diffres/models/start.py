@@ -79,14 +79,20 @@ def _with_constants(space: StateSpace, table: Functions) -> StateSpace:
 def _without_idle_states(space: StateSpace) -> StateSpace:
     """Put zero for the largest set of states that start at zero and so stay there."""
     idle = {s: ZERO for s, value in space.initial.items() if not value and s in space.rates}
+
+    def moving() -> set[Symbol]:
+        zeros = idle | {s: ZERO for s, f in space.definitions.items() if not f.substitute(idle)}
+        return {symbol for symbol in idle if space.rates[symbol].substitute(zeros)}
+
     try:
-        while moving := [symbol for symbol in idle if space.rates[symbol].substitute(idle)]:
-            idle = {symbol: ZERO for symbol in idle if symbol not in moving}
+        while leaving := moving():
+            idle = {symbol: ZERO for symbol in idle if symbol not in leaving}
         rates = {symbol: rate.substitute(idle) for symbol, rate in space.rates.items()}
+        definitions = {symbol: f.substitute(idle) for symbol, f in space.definitions.items()}
         outputs = tuple(value.substitute(idle) for value in space.outputs)
     except ZeroDivisionError:
         raise ValueError("a denominator is zero at the initial values") from None
-    return replace(space, rates=rates, outputs=outputs)
+    return replace(space, rates=rates, outputs=outputs, definitions=definitions)
 
 
 def _free_of_inputs(space: StateSpace, added: Sequence[Added]) -> list[Added]:

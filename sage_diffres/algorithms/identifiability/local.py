@@ -68,8 +68,9 @@ class Linearization(Differentials):
         """Add those gradients of these outputs, from order ``done`` on, that raise the rank."""
         work.progress(f"sensitivities up to order {length}")
         space, point = self.space, self.point
-        rates = {symbol: point.quotient(rate) for symbol, rate in space.rates.items()}
-        along = Sensitivities(rates, space.coordinates, point.solution(length), length)
+        along = Sensitivities(
+            point.vector_field(), space.coordinates, point.solution(length), length
+        )
         found = {i: list(along.rows(point.quotient(space.outputs[i]))) for i in outputs}
         labels = list(itertools.product(range(done, length), outputs))
         earlier = self._relations + self.rows

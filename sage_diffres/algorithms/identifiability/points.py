@@ -14,7 +14,7 @@ from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, draws
 from sage_diffres.kernel import modular, taylor_steps
 from sage_diffres.kernel.draws import Draws
-from sage_diffres.kernel.flows import Curve, Quotient, Terms
+from sage_diffres.kernel.flows import Curve, Quotient, Terms, VectorField
 from sage_diffres.kernel.modular import Place, UnluckyError
 
 T = TypeVar("T")
@@ -53,6 +53,10 @@ class Point(Sample):
         below = [] if value.den.is_one() else self.terms(value.denominator())
         return Quotient(self.terms(value), below, self.prime)
 
+    def vector_field(self) -> VectorField:
+        tables = self.space.rates, self.space.definitions
+        return VectorField(*({s: self.quotient(f) for s, f in table.items()} for table in tables))
+
     def gradient(self, value: JetFraction) -> list[int]:
         """Return the differential in the coordinates, by the quotient rule."""
         above, below, present = value.numerator(), value.denominator(), set(value.symbols())
@@ -74,8 +78,7 @@ class Point(Sample):
         for name, order in sorted(used):
             jets = [self[Symbol(name, order + k)] for k in range(length)]
             start[Symbol(name, order)] = modular.taylor_series(jets, self.prime)
-        rates = {symbol: self.quotient(rate) for symbol, rate in space.rates.items()}
-        return taylor_steps.solution(rates, start, length)
+        return taylor_steps.solution(self.vector_field(), start, length)
 
 
 def _restored(space: StateSpace, place: Place, values: dict[Symbol, int]) -> Point:

@@ -26,6 +26,8 @@ class StateSpace:
     are given at the start, where they are generic. The ``initial`` values need not be generic.
     Several ``experiments`` are copies of a ``single`` one, which share the parameters. They are
     *unbounded* if they tell all that any number does. The ``memo`` holds input-output equations.
+
+    For ranks only, the rates may use ``definitions``: names for fractions, whose sum could be huge.
     """
 
     parameters: tuple[Symbol, ...]
@@ -36,6 +38,7 @@ class StateSpace:
     ties: tuple[Tie, ...] = ()
     known: tuple[JetFraction, ...] = ()
     initial: Mapping[Symbol, JetFraction] = field(default_factory=dict)
+    definitions: Mapping[Symbol, JetFraction] = field(default_factory=dict)
     experiments: int = 1
     single: StateSpace | None = None
     is_unbounded: bool = False
@@ -55,7 +58,8 @@ class StateSpace:
     def values(self) -> list[JetFraction]:
         """Return every formula of the model."""
         ties = (tie.argument for tie in self.ties)
-        return [*self.rates.values(), *self.outputs, *self.constraints.values(), *self.known, *ties]
+        rates = (*self.rates.values(), *self.definitions.values())
+        return [*rates, *self.outputs, *self.constraints.values(), *self.known, *ties]
 
     def derivative(self, value: JetFraction) -> JetFraction:
         """Return the Lie derivative."""
@@ -98,6 +102,7 @@ class StateSpace:
             tuple(Tie(kind, v.renamed(rename), a.renamed(rename)) for kind, v, a in self.ties),
             tuple(value.renamed(rename) for value in self.known),
             table(self.initial),
+            table(self.definitions),
         )
 
     def repeated(self, count: int) -> StateSpace:
@@ -114,6 +119,7 @@ class StateSpace:
             ties=tuple(tie for copy in copies for tie in copy.ties),
             known=tuple(value for copy in copies for value in copy.known),
             initial={s: value for copy in copies for s, value in copy.initial.items()},
+            definitions={s: value for copy in copies for s, value in copy.definitions.items()},
             experiments=count,
             single=self,
         )

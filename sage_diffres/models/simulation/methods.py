@@ -195,7 +195,7 @@ def simulate(
     names: Names | None = None,
     *,
     method: str = "LSODA",
-    rtol: float = 1e-9,
+    rtol: float = 1e-8,
     atol: float | None = None,
     timeout: float | None = None,
 ) -> dict[str, Floats]:
@@ -270,7 +270,7 @@ def plot(
     names: Names | None = None,
     *,
     method: str = "LSODA",
-    rtol: float = 1e-9,
+    rtol: float = 1e-8,
     atol: float | None = None,
     timeout: float | None = None,
     **options: object,
