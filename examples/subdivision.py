@@ -19,3 +19,10 @@ print(subdivision)
 print("Degrees of the resultant:", subdivision.mixed_volumes())
 print("Resultant:", sparse_resultant(polynomials))
 subdivision.plot().save(sys.argv[1] if len(sys.argv) > 1 else "subdivision.png", figsize=4)
+
+# At (x, y) = (2, 1) the polynomials vanish for these coefficients, so the resultant does.
+coefficients = {a: -12, b: QQ("-3/4"), c: 0}
+assert not any(f(2, 1).subs(coefficients) for f in polynomials)
+resultant = sparse_resultant(polynomials)
+assert resultant != 0
+assert resultant.subs(coefficients) == 0

@@ -78,7 +78,8 @@ def calls():
         (M, "specialize", {"a": 2}),
         (M, "from_file", MODEL),
         (M, "from_sbml", EXAMPLES / "dose.xml"),
-        (M, "simulate plot", [0, 1], {"x": 1, "a": -1}),
+        (M, "simulate", [1], {"x": 1, "a": -1}),
+        (M, "plot", 1, {"x": 1, "a": -1}),
         (T, "matrix degenerate_points"),
         (sd.MixedSubdivision([s + c + 1, s * c + 1, s - c]), "plot"),
     ]

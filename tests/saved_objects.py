@@ -37,6 +37,12 @@ def objects():
     }
 
 
+def modelling_objects():
+    """``data/modelling.sobj`` holds these, and the model of ``examples/dose.xml``, as first stored."""
+    model = sd.ODEModel("x' = -k*x + dxdt; y = x", nominal={"k": "1/3", "x": 2}, literal=True)
+    return {"model": model, "report": sd.ODEModel("x' = sin(a)*x; y = x").identifiability()}
+
+
 def check(loaded):
     expected = objects()
     assert loaded == expected

@@ -33,7 +33,7 @@ def reports(tmp_path_factory):
     readme.write_text(".. linkall\n\n::\n\n" + textwrap.indent("".join(blocks), "    "))
     paths = {path: str(readme if path.suffix == ".md" else path) for path in FILES}
     command = [sys.executable, "-c", RUNNER, str(folder / "stats.json"), *paths.values()]
-    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    run = subprocess.run(command, capture_output=True, text=True, check=False, cwd=ROOT)
     parts = re.split(r"^sage -t ", run.stdout, flags=re.MULTILINE)
     return {
         path: next((p for p in parts if p.partition("\n")[0].endswith(name)), run.stderr)

@@ -14,3 +14,4 @@ def test_script_runs(script, tmp_path):
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert run.stdout
+    assert "assert " in script.read_text()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sage.all import load, save
 
+import pytest
 import saved_objects
 
 HERE = Path(__file__).parent
@@ -21,6 +22,18 @@ def test_everything_loads_in_a_fresh_process(tmp_path):
 
 def test_format_1_still_loads():
     saved_objects.check(load(str(HERE / "data" / "format1.sobj")))
+
+
+def test_stored_models_and_reports_load_without_libsbml(monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    found = load(str(HERE / "data" / "modelling.sobj"))
+    dose = found.pop("dose")
+    assert found == saved_objects.modelling_objects()
+    assert found["report"].reason("a").startswith("at least locally")
+    curves = dose.simulate([9], {"Vmax": 0, "scale": 1})
+    assert 3 * curves["plasma"] + 12 * curves["tissue"] == pytest.approx(32)
+    with pytest.raises(ModuleNotFoundError, match=r"extra \[sbml\]"):
+        type(dose).from_sbml(HERE.parent / "examples" / "dose.xml")
 
 
 def test_pickles_name_no_private_module():
