@@ -80,6 +80,8 @@ COURSES = {
     "two algebraic rules": (
         ruled("x' = -z", "0 = z + w - 3*x", "0 = z - w + x", **{"w~": 0}), "w", 2 * exp(-T)),
     "root near the value": (ruled("x' = 1", "0 = z^2 - x", **{"z~": -2}), "z", -np.sqrt(1 + T)),
+    "unknown inside a function": (ruled("x' = -x", "0 = z + exp(z) - 5*x", **{"z~": 0}), "z + exp(z)", 5 * exp(-T)),
+    "two-digit exponent": (ruled("x' = 1", "z = x^2.37/(1 + x^2.37)"), "z", 1 / (1 + (1 + T) ** -2.37)),
     "nothing moves": ({"parameters": {"a": 2, "b": None}, "rules": ["b(0) = a^2"]}, "b", 4 + 0 * T),
     "stimulus": (ruled("x' = z", f"z = {STEP}"), "x", 1 + 2 * np.minimum(T, 1)),
     "stimulus in a law": (law(f"k*{STEP}"), "A", 6 - np.minimum(T, 1)),
@@ -165,6 +167,20 @@ def test_what_is_fixed_and_what_is_known(saved):
     assert verdicts(inputs="b") == "k:g s:g A:g"
     M = ODEModel.from_sbml(path, ["A"], known_initial_values="A").specialize({"b": 0})
     assert M.simulate(T)["A"] == pytest.approx(3 * exp(-T / 4))
+
+
+def test_an_algebraic_unknown_as_output(saved):
+    content = DECAY | {"species": {"A": 6, "E": 0}, "rules": ["0 = A + E - 10"]}
+    M = ODEModel.from_sbml(saved(content), "E")
+    assert M.input_output_equations() == [M.ring()("E' + k*E - 10*k")]
+    assert M.simulate(T)["E"] == pytest.approx(10 - 6 * exp(-T / 2))
+
+
+def test_a_number_that_decided_a_switch_stays_fixed(saved):
+    M = ODEModel.from_sbml(saved(law("abs(k)*A", parameters={"k": -2})), fixed="k")
+    assert M.simulate([1])["A"] == pytest.approx(6 * exp(-2))
+    with pytest.raises(ValueError, match="k is fixed"):
+        M.simulate([1], {"k": 3})
 
 
 def test_an_initial_value_that_is_a_parameter(saved):

@@ -72,6 +72,12 @@ def test_against_the_exact_series(seed):
     assert found["y"][0] == pytest.approx(float(series.polynomial()(QQ((1, 50)))), abs=1e-7)
 
 
+def test_an_unknown_inside_a_function():
+    found = ODEModel("x' = -x; z + exp(z) = x", algebraic="z").simulate(T, {"x": 9})
+    assert found["x"] == pytest.approx(9 * exp(-T), rel=1e-6)
+    assert found["z"] + exp(found["z"]) == pytest.approx(found["x"])
+
+
 def test_scales_times_and_long_chains():
     M = ODEModel("x' = -x; z' = x; z(0) = 0")
     assert M.simulate([1, 1, 2], {"x": 1e-15})["z"] * 1e15 == pytest.approx(1 - exp([-1, -1, -2]))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sage.all import QQ, SR
@@ -29,16 +30,27 @@ def names_of(given: Any) -> tuple[str, ...]:
     )
 
 
+def one_name(given: Any) -> str:
+    if len(names := names_of(given)) != 1:
+        raise ValueError(f"{given!r} is not one name")
+    return names[0]
+
+
+def unknown_name(cause: str, name: str, pool: Iterable[str]) -> ValueError:
+    """Return the error for a name that is not in a pool, with the nearest one that is."""
+    close = difflib.get_close_matches(name, sorted(pool), 1)
+    return ValueError(f"{cause}; did you mean {close[0]}?" if close else cause)
+
+
 def formula_texts(given: Mapping[Any, Any]) -> dict[str, str]:
     """Return names and formulas as text."""
     found = {}
     for key, formula in given.items():
-        if len(names := names_of(key)) != 1:
-            raise ValueError(f"{key!r} is not one name")
-        text = found[names[0]] = as_text(formula) or str(formula)
+        name = one_name(key)
+        text = found[name] = as_text(formula) or str(formula)
         parser = Parser(text, one=True)
         if parser.equation().right:
-            raise ValueError(f"the formula for {names[0]} must be an expression, not an equation")
+            raise ValueError(f"the formula for {name} must be an expression, not an equation")
         parser.finish()
     return found
 

@@ -34,6 +34,7 @@ from sage_diffres.jets.tower import Tower
 
 PI = Symbol("pi", 0)
 _LARGEST_MULTIPLE = 200
+_HIGHEST_PLAIN_ROOT = 10
 _LARGEST_FACTORED = 10**30
 
 
@@ -99,7 +100,7 @@ def _in_span(target: JetFraction, basis: Sequence[JetFraction]) -> list[Any] | N
 class Functions:
     """The names added so far. ``divisors`` refine those, by their position.
 
-    With ``any_exponent``, a root past the limit on degrees is taken for an exponential of a logarithm.
+    With ``any_exponent``, a root of high degree is taken for an exponential of a logarithm.
     """
 
     def __init__(self, tower: Tower, divisors: Mapping[int, int], any_exponent: bool) -> None:
@@ -273,7 +274,7 @@ class Functions:
 
     def power(self, base: JetFraction, exponent: Any) -> JetFraction:
         """Return a rational power. The radicands of earlier roots, and exponentials, are positive."""
-        if self.any_exponent and base and exponent.denominator() > _LARGEST_MULTIPLE:
+        if self.any_exponent and base and exponent.denominator() > _HIGHEST_PLAIN_ROOT:
             return self._as_exponential(base, exponent)
         if exponent.height() > MAX_EXPONENT or exponent.denominator() > _LARGEST_MULTIPLE:
             raise FunctionError(f"the degree of a root is limited to {_LARGEST_MULTIPLE}")

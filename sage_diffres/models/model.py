@@ -36,7 +36,8 @@ from sage_diffres.models import (
 )
 from sage_diffres.models.arguments import formula_texts, names_of
 from sage_diffres.models.layout import Declarations
-from sage_diffres.models.simulation import methods as simulation
+from sage_diffres.models.simulation import plots, running
+from sage_diffres.models.simulation import values as numeric_values
 from sage_diffres.models.state_space import Coordinates
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.element import DifferentialElement, natural
@@ -125,7 +126,7 @@ class ODEModel(SageObject):
             bool(literal),
         )
         self._model = model = self._read()
-        self._nominal = simulation.nominal_texts(model, nominal or {})
+        self._nominal = numeric_values.nominal_texts(model, nominal or {})
         self._memo = Memo()
         names = model.tower.parameters
         base = PolynomialRing(QQ, len(names), names) if names else QQ
@@ -568,9 +569,9 @@ class ODEModel(SageObject):
     from_file = classmethod(opening.from_file)
     from_sbml = classmethod(opening.from_sbml)
     series_solution = series_method.series_solution
-    nominal_values = simulation.nominal_values
-    simulate = simulation.simulate
-    plot = simulation.plot
+    nominal_values = numeric_values.nominal_values
+    simulate = running.simulate
+    plot = plots.plot
     identifiable_functions = identifiability.identifiable_functions
     experiments_needed = identifiability.experiments_needed
     parameters_to_fix = identifiability.parameters_to_fix

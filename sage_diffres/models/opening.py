@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 from sage_diffres.formats import files, formulas
 from sage_diffres.formats.parser import Node
 from sage_diffres.formats.sbml import document, equations
-from sage_diffres.formats.sbml.equations import Choices, Motion, Roles
+from sage_diffres.formats.sbml.equations import Choices
 from sage_diffres.formats.sbml.network import Network
+from sage_diffres.formats.sbml.roles import Motion, Roles
 from sage_diffres.formats.tokens import ParseError
-from sage_diffres.models.arguments import formula_texts, names_of
+from sage_diffres.formats.trees import as_text
+from sage_diffres.models.arguments import names_of, one_name, unknown_name
 from sage_diffres.models.simulation.program import FUNCTION_NAMES
 from sage_diffres.rings.arguments import Names, Substitutions
 from sage_diffres.runtime.work import in_session
@@ -40,9 +41,7 @@ class _Options:
             return list(pool) if given else []
         for word in (words := self.names(given)):
             if word not in pool:
-                close = difflib.get_close_matches(word, pool, 1)
-                hint = f"; did you mean {close[0]}?" if close else ""
-                raise ValueError(f"{word} is not {role} of the model{hint}")
+                raise unknown_name(f"{word} is not {role} of the model", word, pool)
         return words
 
     def _in_file_terms(self, node: Node) -> Node:
@@ -64,10 +63,8 @@ class _Options:
         return node._replace(children=parts)
 
     def formulas(self, given: Mapping[Any, Any]) -> dict[str, Node]:
-        return {
-            self._renamed(word): self._in_file_terms(formulas.read(text))
-            for word, text in formula_texts(given).items()
-        }
+        texts = {one_name(key): as_text(value) or str(value) for key, value in given.items()}
+        return {self._renamed(w): self._in_file_terms(formulas.read(f)) for w, f in texts.items()}
 
     def outputs(self, given: Any) -> dict[str, Node]:
         known = self.network.elements
@@ -76,22 +73,19 @@ class _Options:
             return {word: formulas.name(word) for word in words}
         found = self.formulas(given)
         for word, formula in found.items():
-            if (word, formula.kind) != (formula.value, "name") and formula != self.network.meaning(
-                word
-            ):
-                if word in known or word == self.network.time:
-                    raise ValueError(f"the file already uses {word}; give the output another name")
-            elif word not in known:
-                raise ValueError(f"{word} is not a quantity of the model")
-            else:
-                found[word] = formulas.name(word)
+            is_itself = formula == self.network.meaning(word) or formula[::2] == ("name", word)
+            if is_itself:
+                found[word] = formulas.name(self.among(word, known, "a quantity")[0])
+            elif word in known or word == self.network.time:
+                raise ValueError(f"the file already uses {word}; give the output another name")
         return found
 
     def inputs(self, given: Any) -> list[str]:
         words = self.among(given, {*self.network.elements, *self.new}, "a quantity")
-        plain = Roles(self.network, ()) if words else None
+        if not words:
+            return words
+        plain = Roles(self.network, ())
         for word in words:
-            assert plain
             formula = plain.definitions.get(word)
             is_driven = word in self.network.rates or word in self.network.changes
             if is_driven or (formula and plain.motion(formula) == Motion.STATE):
@@ -135,7 +129,7 @@ def _from_sbml(
     observed, driven = options.outputs(outputs), options.inputs(inputs)
     roles = Roles(network, driven)
     values = (options.sizes(roles) if known_sizes else {}) | options.fixed(fixed, roles)
-    choices = Choices(observed, driven, values, options.among(known, roles.states, "a state"))
+    choices = Choices(observed, values, options.among(known, roles.states, "a state"))
     lines, all_inputs, algebraic, numbers, nominal = equations.translated(roles, choices)
     if not lines:
         raise ValueError(f"the model in {path} has no species, parameter or compartment")

@@ -71,6 +71,10 @@ class Network:
         self._taken.add(word := fresh_name(word, self._taken))
         return word
 
+    def place(self, word: str) -> Any:
+        """Return the element to blame for a fault in the equation of a quantity."""
+        return self.places.get(word) or self.elements[word]
+
     def meaning(self, identifier: str) -> Node | None:
         """Return what an identifier of the file stands for in a formula."""
         if identifier in self._numbers:

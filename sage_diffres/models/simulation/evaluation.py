@@ -219,7 +219,7 @@ class AtStart(Quantities):
         return self.program.constant(math.pi) if symbol == PI else self._lacking(symbol)
 
     def _root(self, symbol: Symbol) -> Slot:
-        """Take the only real root, or else the one nearest to the given value."""
+        """Take the only real root, or else the one nearest to the given value, of its sign if any is."""
         slots = map(self.fraction, self.model.rules.coefficients(symbol))
         coefficients = [self.program.constants[slot] for slot in slots]
         if not np.isfinite(coefficients).all():
@@ -236,7 +236,8 @@ class AtStart(Quantities):
                 f"at time 0, {word} is one of {shown}; give a value near the one meant"
             )
         target = self.program.constants[guess]
-        return self.program.constant(min(roots, key=lambda root: abs(root - target)))
+        alike = [root for root in roots if root * target >= 0] or roots
+        return self.program.constant(min(alike, key=lambda root: abs(root - target)))
 
     def _integrated(self, symbol: Symbol) -> Slot:
         if self.model.rules.is_curved(symbol):

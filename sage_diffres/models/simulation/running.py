@@ -1,0 +1,173 @@
+"""The method ``simulate``: from its arguments to a consistent start, and on to the solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, SupportsFloat
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from sage_diffres.formats.parser import Node
+from sage_diffres.formats.printing import symbol_text
+from sage_diffres.jets.fraction import Symbol
+from sage_diffres.models.arguments import numeric_formula
+from sage_diffres.models.reading import Model
+from sage_diffres.models.simulation.evaluation import AtStart, Given, InMotion
+from sage_diffres.models.simulation.solver import METHODS, Floats, Solver, Tolerances
+from sage_diffres.rings.arguments import Names
+from sage_diffres.runtime.work import in_session
+
+if TYPE_CHECKING:
+    from sage_diffres.models.model import ODEModel
+
+from sage_diffres.models.simulation.values import NumericValues, chosen_names, given_values
+
+_AGREEMENT = 1e-4  # between a given value and the one that the equations force
+
+
+def checked_times(times: Any) -> Floats:
+    try:
+        found: Floats = np.array([float(time) for time in times])
+    except (TypeError, ValueError):
+        found = np.array([])
+    if not len(found) or isinstance(times, str) or not np.isfinite(found).all():
+        raise ValueError("the times must be a list of real numbers, such as [0, 1, 2]")
+    if found[0] < 0 or (np.diff(found) < 0).any():
+        raise ValueError("the times must increase, and start at time 0 or later")
+    return found
+
+
+def checked_tolerances(method: str, rtol: Any, atol: Any) -> Tolerances:
+    if method not in METHODS:
+        raise ValueError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+    found = Tolerances(method, float(rtol), None if atol is None else float(atol))
+    if not (0 < found.relative < 1 and (found.absolute is None or found.absolute > 0)):
+        raise ValueError("rtol must lie between 0 and 1, and atol must be positive")
+    return found
+
+
+def _check_complete(motion: InMotion) -> None:
+    if missing := list(dict.fromkeys(map(symbol_text, [*motion.start.missing, *motion.missing]))):
+        shown = ", ".join(missing[:30]) + (f" and {len(missing) - 30} more" * (len(missing) > 30))
+        raise ValueError(f"no value is given for {shown}; pass values={{{missing[0]!r}: ...}}")
+
+
+def _check_start(start: AtStart, stated: Iterable[Symbol]) -> None:
+    """What the equations determine may be given too, but must then agree with them."""
+    model = start.model
+    for symbol in stated:
+        is_chosen = symbol.name not in model.rules.orders or model.rules.is_free(symbol)
+        is_guess = model.rules.is_curved(symbol) and (
+            symbol.order or symbol.name not in model.states
+        )
+        if is_chosen or is_guess:
+            continue
+        given, forced = start.stated_value(symbol), start.value(symbol)
+        if not math.isclose(given, forced, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT**3):
+            word = symbol_text(symbol)
+            raise ValueError(f"the equations make {word} = {forced:.6g} at time 0, not {given:.6g}")
+    for added in model.added:
+        symbol = Symbol(added.name, 0)
+        if symbol in model.rules.equations and not added.is_algebraic:
+            terms = start.terms(model.rules.equations[symbol])
+            if abs(sum(terms)) > _AGREEMENT * sum(map(abs, terms)):
+                raise ValueError("the initial values do not satisfy the model's implicit equations")
+
+
+def _consistent_start(model: Model, given: Given) -> AtStart:
+    """The rules may leave an algebraic unknown free, and solve for a state. Then solve back."""
+    rules, start = model.rules, AtStart(model, given)
+    declared = {*model.states, *start.added}
+    loose = [
+        Symbol(word, 0) for word, order in rules.orders.items() if order and word not in declared
+    ]
+    stated = dict.fromkeys([*given, *model.initial])
+    bound = [s for s in stated if s.name in model.states and not rules.is_free(s)]
+    if not loose or not bound:
+        return start
+
+    def trial(point: Sequence[float]) -> AtStart:
+        numbers = (numeric_formula("an unknown", value, model.time) for value in point)
+        return AtStart(model, {**given, **dict(zip(loose, numbers))})
+
+    def gaps(point: Sequence[float]) -> list[float]:
+        found = trial(point)
+        return [found.value(symbol) - found.stated_value(symbol) for symbol in bound]
+
+    guess = np.nan_to_num([start.stated_value(symbol) for symbol in loose], nan=1)
+    if not np.isfinite(gaps(guess.tolist())).all():
+        return trial(guess.tolist())  # what is missing is reported later
+    return trial(least_squares(gaps, guess, xtol=1e-15, ftol=1e-15, gtol=1e-15).x)
+
+
+def solved(
+    self: ODEModel, times: Floats, values: Any, words: Sequence[str], tolerances: Tolerances
+) -> dict[str, Floats]:
+    given, own = given_values(self, values)
+    with np.errstate(all="ignore"):
+        start = _consistent_start(self._model, given)
+        motion = InMotion(start)
+        slots = [motion[Symbol(word, 0)] for word in words]
+        rates = [motion[Symbol(word, order + 1)] for word, order in motion.states]
+        initial = np.array([start.value(symbol) for symbol in motion.states])
+        _check_complete(motion)
+        states = (symbol for symbol in given if symbol.name in self._model.states)
+        _check_start(start, [*own, *states, *self._model.initial])
+        if undefined := [s for s, value in zip(motion.states, initial) if not math.isfinite(value)]:
+            word = symbol_text(undefined[0])
+            raise ValueError(f"the initial value of {word} is infinite or undefined")
+        # Where the user's own function jumps is not known, so no step may pass a time that is wanted.
+        is_opaque = not all(isinstance(value, Node) for value in given.values())
+        longest_step = np.diff([0, *times]).max() / 2 if is_opaque else math.inf
+        solver = Solver(motion, rates, tolerances)
+        rows = solver.solution(slots, initial, times, longest_step)
+    return dict(zip(words, rows))
+
+
+def followed(self: ODEModel) -> list[str]:
+    """Return the states and the outputs that the user wrote."""
+    added = self.added_variables()
+    model = self._model
+    return [word for word in dict.fromkeys((*model.states, *model.outputs)) if word not in added]
+
+
+@in_session
+def simulate(
+    self: ODEModel,
+    times: Iterable[SupportsFloat],
+    values: NumericValues | None = None,
+    names: Names | None = None,
+    *,
+    method: str = "LSODA",
+    rtol: float = 1e-8,
+    atol: float | None = None,
+    timeout: float | None = None,
+) -> dict[str, Floats]:
+    r"""
+    Solve the model numerically from time 0, and return an array for each state and output.
+
+    INPUT:
+
+    - ``times`` -- increasing numbers, none below 0
+    - ``values`` -- parameters, initial values and inputs, over the :meth:`nominal_values`. An input is a
+      Python function of the time, or a formula such as ``"sin(t)"`` or ``"piecewise(1, t < 2, 0)"``.
+    - ``names`` -- what to return instead: any of the model's names (default: the states, the outputs
+      and the other variables that an equation defines)
+    - ``method`` -- SciPy's ``"LSODA"``, ``"BDF"`` or ``"Radau"``, which all suit stiff models
+    - ``rtol``, ``atol`` -- the solver's tolerances; by default ``atol`` follows the initial values
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: M = ODEModel("x' = u - k*x; x(0) = 0; y = 2*x", inputs="u")
+        sage: found = M.simulate([0, 1, 2], {"k": 1, "u": "piecewise(1, t < 1, 0)"})
+        sage: found["y"].round(5).tolist()
+        [0.0, 1.26424, 0.46509]
+        sage: n(2*(1 - exp(-1))*exp(-1), digits=5)
+        0.46509
+    """
+    defined = [word for word in self._model.algebraic if word not in self.added_variables()]
+    words = [*followed(self), *defined] if names is None else chosen_names(self, names)
+    return solved(self, checked_times(times), values, words, checked_tolerances(method, rtol, atol))

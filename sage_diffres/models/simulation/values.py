@@ -1,0 +1,149 @@
+"""The numbers that a simulation starts from: the nominal values, and the user's over them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from sage.all import QQ
+
+import numpy as np
+import sympy
+from sage.rings.rational import Rational
+from sage.structure.element import Element
+
+from sage_diffres.formats import formulas
+from sage_diffres.formats.parser import Node
+from sage_diffres.formats.printing import symbol_text
+from sage_diffres.jets.fraction import Symbol, number
+from sage_diffres.models.arguments import names_of, numeric_formula, one_name, unknown_name
+from sage_diffres.models.reading import Model
+from sage_diffres.models.simulation.evaluation import AtStart, Given
+from sage_diffres.rings.arguments import ElementLike
+
+if TYPE_CHECKING:
+    from sage_diffres.models.model import ODEModel
+
+NumericValue: TypeAlias = "ElementLike | float | Callable[[float], float]"
+NumericValues: TypeAlias = "Mapping[str, NumericValue] | Mapping[Element, NumericValue]"
+
+
+def _symbol(key: object) -> Symbol:
+    """Read ``x``, ``x(0)``, ``u(t)`` or ``x'``."""
+    found = re.fullmatch(r"(.*?)('*)(?:\(\w+\))?", str(key).strip(), re.DOTALL)
+    assert found
+    return Symbol(one_name(found[1]), len(found[2]))
+
+
+def _check_known(words: Iterable[str], pool: Collection[str]) -> None:
+    for word in sorted(set(words).difference(pool)):
+        raise unknown_name(f"the model has no {word}", word, pool)
+
+
+def nominal_texts(model: Model, given: Mapping[Any, Any]) -> dict[str, str]:
+    """Return nominal values as text. Only a literal model may have some that nothing uses."""
+    found = {_symbol(key): numeric_formula(str(key), f, model.time) for key, f in given.items()}
+    pool = set(model.tower.names).union(model.values, *map(formulas.names, found.values()))
+    if not model.is_literal:
+        _check_known((symbol.name for symbol in found), pool)
+    return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
+
+
+def _all_names(self: ODEModel) -> set[str]:
+    model, used = self._model, map(formulas.names, self._nominal_formulas.values())
+    own = set(model.tower.names).union(model.values, self._nominal_formulas, *used)
+    return own.difference(added.name for added in model.added)
+
+
+def _read_value(model: Model, symbol: Symbol, value: Any, pool: Collection[str]) -> Any:
+    """Return a formula, or the user's function for an input."""
+    word = symbol.name
+    if word == model.time:
+        raise ValueError("the time takes no value; a solution starts at time 0")
+    _check_known([word], pool)
+    if word in model.values:
+        advice = "; for a compartment, read the file with known_sizes=False" * model.is_literal
+        raise ValueError(f"{word} is fixed in this model, so it takes no other value{advice}")
+    if symbol.order and not model.tower.is_indeterminate(word):
+        raise ValueError(f"{word} is a constant, so its derivative takes no value")
+    if callable(value) and not isinstance(value, (Element, sympy.Basic)):
+        if word not in model.inputs:
+            raise TypeError(f"{word} is no input, so its value must be a number")
+        return value
+    used = formulas.names(formula := numeric_formula(word, value, model.time))
+    _check_known(used - {model.time, "pi"}, pool)
+    if word in model.inputs and used.intersection((*model.rules.orders, *model.inputs)):
+        raise ValueError(f"the input {word} must be a function of the time alone")
+    if word not in model.inputs and model.time in used:
+        raise ValueError(f"{word} is no input, so its value cannot depend on the time")
+    return formula
+
+
+def given_values(self: ODEModel, values: Mapping[Any, Any] | None) -> tuple[Given, list[Symbol]]:
+    """Return the user's values over the nominal ones, and which are the user's."""
+    if not isinstance(values, Mapping | None):
+        raise TypeError("values must be a dict of names and their values")
+    pool = _all_names(self)
+    own = {_symbol(key): value for key, value in (values or {}).items()}
+    found = {_symbol(key): formula for key, formula in self._nominal_formulas.items()}
+    found.update((s, _read_value(self._model, s, value, pool)) for s, value in own.items())
+    return found, list(own)
+
+
+def chosen_names(self: ODEModel, names: Any) -> list[str]:
+    _check_known(words := list(names_of(names)), _all_names(self))
+    return words
+
+
+def nominal_values(self: ODEModel) -> dict[str, Rational | float]:
+    r"""
+    Return the defaults of :meth:`simulate`: for the parameters, and for the states at time 0.
+
+    They come from an SBML file, or from ``nominal=`` and the initial values. They are rational where
+    plain arithmetic gives that. Only :meth:`simulate` and :meth:`plot` use them.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: ODEModel("x' = -k*x", nominal={"k": 0.25, "x": "1/k"}).nominal_values()
+        {'k': 1/4, 'x': 4}
+    """
+    model, (given, _) = self._model, given_values(self, None)
+    fixed = (Symbol(word, 0) for word in model.values)
+    stated = [s for s in (*given, *fixed, *model.initial) if s.name not in model.inputs]
+    found: dict[str, Rational | float] = {}
+    exact = _ExactValues(self, given)
+    with np.errstate(all="ignore"):
+        start = AtStart(model, given)
+        for symbol in dict.fromkeys(stated):
+            if math.isfinite(value := start.value(symbol)):
+                rational = exact.get(symbol.name) if not symbol.order else None
+                is_exact = rational is not None and math.isclose(rational, value, rel_tol=1e-9)
+                found[symbol_text(symbol)] = rational if is_exact else value
+    return found
+
+
+class _ExactValues(dict[str, Any]):
+    """The values at time 0 as rational numbers, or ``None``; each is found when it is asked for."""
+
+    def __init__(self, model: ODEModel, given: Given) -> None:
+        super().__init__({model._model.time: QQ(0)})
+        self.model, self.given = model._model, given
+
+    def _found(self, symbol: Symbol) -> Any:
+        formula = self.model.formulas.get(symbol) or self.given.get(symbol)
+        if isinstance(formula, Node) and symbol.name not in self.model.values:
+            return formulas.exact(formula, self)
+        value = self.model.values.get(symbol.name, self.model.initial.get(symbol))
+        known = {} if value is None else {s: self.get(s.name) for s in value.symbols()}
+        if value is None or any(entry is None for entry in known.values()):
+            return None
+        return value.substitute({s: number(known[s]) for s in known}).leading_number()
+
+    def get(self, word: str, default: Any = None) -> Any:
+        if word not in self:
+            self[word] = None  # in case it depends on itself
+            self[word] = self._found(Symbol(word, 0))
+        return self[word]
