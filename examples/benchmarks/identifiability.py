@@ -93,6 +93,8 @@ def run(case, job, seconds):
     found = measure(lambda: compute(case), seconds, runs=1)
     if found.failure:
         return f"{job} {found}"
+    if job == "global" and "undecided" in found.result.values():
+        return f"{job} {found} UNDECIDED"
     check = measure(lambda: list(checks(case, found.result)), 60, runs=1)
     if check.failure:
         return f"{job} {found}, check {check}"

@@ -76,6 +76,14 @@ def limit_cores(most: int) -> None:
     _most_cores = most
 
 
+def set_niceness(process: int, niceness: int) -> None:
+    """Lower the priority of a process. On Linux each of its threads has its own."""
+    threads = [int(path.name) for path in Path(f"/proc/{process}/task").glob("*")]
+    for thread in threads or [process]:
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, thread, niceness)
+
+
 def use_all_cores() -> None:
     """Let FLINT use a thread on each core."""
     if has_memory(cores() * _MEMORY_FOR_A_THREAD):

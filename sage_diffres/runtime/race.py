@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing.connection
 import os
 import time
@@ -17,16 +18,21 @@ T = TypeVar("T")
 # A contestant that ends with one of these drops out. Any other error ends the race.
 _FAILURES = (MemoryError, TooLargeError, ArithmeticError, RuntimeError, ModuleNotFoundError)
 _OUTSIDER_NICENESS = 8
+_LATE_NICENESS = 12
 _OUTSIDER_MEMORY = 1 << 30
 
 
 @dataclass(frozen=True)
 class Contestant(Generic[T]):
-    """An outsider gets one thread, a gigabyte, and little time on a core that another wants."""
+    """An outsider gets one thread, a gigabyte, and little time on a core that another wants.
+
+    One that has run out of ``patience`` keeps its threads and its memory, but gets even less time.
+    """
 
     compute: Callable[[], T]
     is_outsider: bool = False
     delay: float = 0  # seconds before it starts
+    patience: float = math.inf  # seconds
 
 
 def _start(contestant: Contestant[T], worker: Worker) -> None:
@@ -79,7 +85,15 @@ def race(contestants: Sequence[Contestant[T]]) -> T:
             for contestant in contestants:
                 workers.append(Worker())
                 _start(contestant, workers[-1])
-            return _first_result(workers, look_at_clock)  # type: ignore[return-value]
+            ends = {w: time.monotonic() + c.patience for w, c in zip(workers, contestants)}
+
+            def tick() -> None:
+                look_at_clock()
+                for worker in [w for w, end in ends.items() if w.pid and end < time.monotonic()]:
+                    machine.set_niceness(worker.pid, _LATE_NICENESS)
+                    del ends[worker]
+
+            return _first_result(workers, tick)  # type: ignore[return-value]
         finally:
             for worker in workers:
                 worker.kill()

@@ -6,6 +6,7 @@ characteristic set. No rule tells which engine is fastest, so unless one is done
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.runtime.race import Contestant, race
 
 ALGORITHMS = ("projection", "interpolation", "groebner")
+_SECONDS_FOR_PROJECTION = 4  # beside interpolation; where projection wins, it mostly wins soon
 _MOST_INTERPOLATED = 3  # parameters and inputs; the cost of interpolation is exponential in them
 
 
@@ -210,7 +212,8 @@ class Elimination:
             return found
         if self.options.executor:
             return self._with_executor(favourite)
-        contestants = [Contestant(favourite)]
+        patience = _SECONDS_FOR_PROJECTION if self._can_interpolate() else math.inf
+        contestants = [Contestant(favourite, patience=patience)]
         if self.multiple and len(self.profile.circuits) == 1:
             contestants.append(Contestant(self._by_multiple))
         if self._can_interpolate():
