@@ -7,8 +7,9 @@ models via projections with applications to structural identifiability".
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from sage.all import QQ
 
@@ -17,7 +18,7 @@ from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.algorithms.identifiability.points import Point, at_random
 from sage_diffres.algorithms.identifiability.state_space import StateSpace
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
+from sage_diffres.jets.fraction import ZERO, JetFraction, Monomial, Symbol, hidden, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel import modular, wronskians
@@ -30,6 +31,7 @@ _DEEPEST_ADDED = 5  # derivatives
 _LARGEST_GROUPED = 3_000_000  # entries in the table of an equation's terms
 _MOST_UNGROUPED = 1500  # monomials; up to here their Wronskian is cheaper than grouping them
 _TERMS_TO_GROUP = 50  # for each monomial; with fewer, grouping is the cheaper in any case
+_CHEAP = 3_000  # the effort that a step of a cheap projection may take
 _LONGEST_DERIVATIVE = 300  # terms, in the search for added outputs
 
 
@@ -123,34 +125,57 @@ def _groups(point: Point, parts: Sequence[JetFraction]) -> list[list[int]] | Non
     return [rows[i] for i in modular.independent_rows(rows, point.prime)]
 
 
+def _has_corank_one(
+    point: Point,
+    jets: Sequence[Symbol],
+    exponents: Collection[Exponents],
+    groups: list[list[int]] | None,
+    experiments: int,
+) -> bool:
+    """Tell whether monomials, or their groups, satisfy just one relation in all the experiments.
+
+    The equation is one, so all but the last must be independent. An unlucky prime can fail the
+    test, but never pass it.
+    """
+    work.progress(f"the Wronskian of {len(exponents):,} monomials")
+    size = len(groups or exponents)
+    points = (point.another(point.space.parameters) for _ in range(experiments))
+    blocks = [_monomial_series(start, jets, exponents, size + 1) for start in points]
+    return wronskians.are_independent(blocks, groups, size - 1, point.prime)
+
+
+def tells_every_ratio(single: StateSpace, support: Sequence[Monomial], whole: StateSpace) -> bool:
+    """Tell whether the experiments of ``whole`` determine the equation with these monomials."""
+    if whole.is_unbounded:
+        return True
+    jets = sorted({symbol for monomial in support for symbol, _ in monomial})
+    exponents = [tuple(powers.get(s, 0) for s in jets) for powers in map(dict, support)]
+
+    def passes(point: Point) -> bool:
+        return _has_corank_one(point, jets, exponents, None, whole.experiments)
+
+    return at_random(single, passes, wronskians.BITS)
+
+
 def _passes_wronskian_test(
     space: StateSpace,
     jets: Sequence[Symbol],
     parts: Mapping[Exponents, JetFraction],
     experiments: int,
 ) -> bool:
-    """Tell whether the grouped monomials satisfy just one linear relation in all the experiments.
+    """Try the monomials one by one where that is cheap, and else in their groups."""
 
-    The equation is one, so all but the last must be independent. An unlucky prime can fail the
-    test, but never pass it.
-    """
-    work.progress(f"the Wronskian of {len(parts):,} monomials")
-
-    def has_corank_one(point: Point) -> bool:
-        def passes(groups: list[list[int]] | None) -> bool:
-            size = len(groups or parts)
-            points = (point.another(space.parameters) for _ in range(experiments))
-            blocks = [_monomial_series(start, jets, parts, size + 1) for start in points]
-            return wronskians.are_independent(blocks, groups, size - 1, point.prime)
-
+    def passes(point: Point) -> bool:
         terms = sum(map(len, parts.values()))
         is_small = len(parts) <= min(_MOST_UNGROUPED, terms // _TERMS_TO_GROUP)
-        if is_small and passes(None):
+        if is_small and _has_corank_one(point, jets, parts, None, experiments):
             return True
         groups = _groups(point, list(parts.values()))
-        return passes(groups) if groups or not is_small else False
+        if is_small and not groups:
+            return False
+        return _has_corank_one(point, jets, parts, groups, experiments)
 
-    return at_random(space, has_corank_one, wronskians.BITS)
+    return at_random(space, passes, wronskians.BITS)
 
 
 def _coefficients(
@@ -166,13 +191,13 @@ def _coefficients(
     return None
 
 
-def _has_one_moving_output(space: StateSpace) -> bool:
+def has_one_moving_output(space: StateSpace) -> bool:
     return sum(not set(value.symbols()) <= set(space.parameters) for value in space.outputs) == 1
 
 
 def _equations(space: StateSpace, as_characteristic_set: bool) -> list[JetFraction]:
     """Return projections, or a characteristic set. For one moving output, that is the same."""
-    is_refined = as_characteristic_set and not _has_one_moving_output(space)
+    is_refined = as_characteristic_set and not has_one_moving_output(space)
 
     def compute() -> list[JetFraction]:
         task = _elimination(space)
@@ -207,7 +232,7 @@ def all_coefficients(space: StateSpace) -> list[JetFraction]:
     return sorted(dict.fromkeys(found), key=complexity)
 
 
-def _for_projections(space: StateSpace) -> StateSpace:
+def for_projections(space: StateSpace) -> StateSpace:
     single = replace(space.single or space, known=(), ties=())
     if _experiments(space) == 1:  # a constant state is then as good as a parameter
         constant = [symbol for symbol, rate in single.rates.items() if not rate]
@@ -220,24 +245,23 @@ def have_one_source(space: StateSpace) -> bool:
     """Tell whether ``some_coefficients`` would just repeat the work of ``all_coefficients``."""
     if not hold_everything(space) or space.constraints:
         return False
-    projected = _for_projections(space)
-    return _has_one_moving_output(projected) and projected.parameters == space.parameters
+    projected = for_projections(space)
+    return has_one_moving_output(projected) and projected.parameters == space.parameters
+
+
+def cheap_equations(single: StateSpace) -> list[JetFraction]:
+    """Return those projections that take no costly step."""
+    return _elimination(single).cheap_relations(_CHEAP)
 
 
 def some_coefficients(
-    space: StateSpace, effort: int | None = None
+    space: StateSpace, only_cheap: bool = False
 ) -> Iterator[Iterator[JetFraction]]:
-    """Yield the monic coefficients of each projection that passes the test, the shortest first.
-
-    With an ``effort``, the projections that take more are left out.
-    """
+    """Yield the monic coefficients of each projection that passes the test, the shortest first."""
     if space.constraints or space.is_settled:
         return
-    single = _for_projections(space)
-    if effort is None:
-        equations = _equations(single, as_characteristic_set=False)
-    else:
-        equations = _elimination(single).cheap_relations(effort)
-    for equation in sorted(equations, key=len):
+    single = for_projections(space)
+    find = cheap_equations if only_cheap else partial(_equations, as_characteristic_set=False)
+    for equation in sorted(find(single), key=len):
         if (values := _coefficients(single, equation, _experiments(space))) is not None:
             yield values

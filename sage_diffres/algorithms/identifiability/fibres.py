@@ -4,8 +4,9 @@ They form the *fibre* of a random point. A locally identifiable function is glob
 if it is constant there. Fixing the free coordinates does not change that, and leaves finitely many
 points. The equations are the outputs' Taylor coefficients, up to one order past their rank (Hong,
 Ovchinnikov, Pogudin and Yap, "Global identifiability of differential models"). They are far easier
-after the input-output equations have settled the parameters, but those can be out of reach. So the
-two ways race, and a third takes the cheap equations first and puts what they settle into the others.
+after the input-output equations have settled the parameters, but those can be out of reach. So
+several ways race: without the equations, with all of them, with the cheap ones first, and with a few
+of their coefficients interpolated.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from functools import partial
 
 from sage_diffres.algorithms.identifiability import coefficients
 from sage_diffres.algorithms.identifiability.local import Linearization
+from sage_diffres.algorithms.identifiability.numeric_equations import NumericEquations
 from sage_diffres.algorithms.identifiability.points import Point, at_random
 from sage_diffres.algorithms.identifiability.state_space import StateSpace
 from sage_diffres.algorithms.identifiability.taylor import Expansion
@@ -28,8 +30,10 @@ from sage_diffres.runtime import work
 from sage_diffres.runtime.race import Contestant, first_of
 
 _SPARE_COEFFICIENTS = 30  # past the rank; an overdetermined system is the easier one
-_STAGES = (3_000, 3_000, None)  # the effort that a step of elimination may take
+_SPARE_INTERPOLATED = 8  # each further one may take more samples
+_STAGES = (True, True, False)  # whether each takes only the cheap equations
 _SECONDS_BEFORE_STAGES = 2
+_SECONDS_BEFORE_INTERPOLATION = 30  # with several outputs, where the other ways mostly win
 
 
 class LevelSet:
@@ -84,10 +88,10 @@ class Fibre(LevelSet):
     def determines(self, value: JetFraction) -> bool:
         return self.local.sees(value) and self.is_constant(value)
 
-    def _independent(self, values: Iterator[JetFraction]) -> list[JetFraction]:
+    def _independent(self, values: Iterator[JetFraction], spare: int) -> list[JetFraction]:
         """Take ratios until they fix the parameters locally, and then a few more."""
         places = [j for j, s in enumerate(self.space.parameters) if s not in self.local.free]
-        found, spare, span = [], _SPARE_COEFFICIENTS, self._span
+        found, span = [], self._span
         for value in values:
             gradient = self.point.gradient(value)
             is_new = span.is_new({j: gradient[j] for j in places})
@@ -102,10 +106,12 @@ class Fibre(LevelSet):
         """Return the parameters that have one value."""
         return {s: self.point[s] for s in self.space.parameters if self.is_constant(variable(s))}
 
-    def narrow_by_equations(self, sources: Iterable[Iterator[JetFraction]]) -> None:
+    def narrow_by_equations(
+        self, sources: Iterable[Iterator[JetFraction]], spare: int = _SPARE_COEFFICIENTS
+    ) -> None:
         """Use the simplest coefficients of each input-output equation."""
         for values in itertools.islice(sources, len(self.space.outputs)):
-            self.hold(self._independent(values), sharing=self.ideal.count_inverses())
+            self.hold(self._independent(values, spare), sharing=self.ideal.count_inverses())
         work.progress("a Gröbner basis for the parameters")
         self.ideal.complete()
 
@@ -150,23 +156,48 @@ def by_stages(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
     """Like ``by_equations``. Each stage has numbers for the parameters that are free or settled."""
     found = Fibre(local, len(_STAGES))
     found.ideal.complete()
-    for effort in _STAGES:
+    for only_cheap in _STAGES:
         if not (space := local.space.with_numbers(found.settled())).parameters:
             break
-        if effort is None and space.parameters == local.space.parameters:
+        if not only_cheap and space.parameters == local.space.parameters:
             raise ArithmeticError("the cheap equations settle no parameter")
-        found.narrow_by_equations(coefficients.some_coefficients(space, effort))
+        found.narrow_by_equations(coefficients.some_coefficients(space, only_cheap))
     if not all(map(found.is_constant, wanted)):
         found.narrow_by_series(at_each_order=True)
     return found
 
 
+def by_numeric_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+    """Like ``by_equations``, with interpolated coefficients."""
+    found = Fibre(local)
+    found.narrow_by_equations(NumericEquations(local.point).sources(), _SPARE_INTERPOLATED)
+    if not all(map(found.is_constant, wanted)):
+        found.narrow_by_series(at_each_order=True)
+    return found
+
+
+def _ways(
+    local: Linearization, wanted: Sequence[JetFraction], write_equations: bool
+) -> list[Contestant[Fibre]]:
+    space = local.space
+    ways = [Contestant(partial(by_series, local), is_outsider=True)]
+    if write_equations:
+        ways.append(Contestant(partial(by_equations, local, wanted)))
+    if space.constraints or space.is_settled:
+        return ways
+    if write_equations:
+        ways.append(Contestant(partial(by_stages, local, wanted), delay=_SECONDS_BEFORE_STAGES))
+    has_one_equation = coefficients.has_one_moving_output(space.single or space)
+    delay = 0 if has_one_equation else _SECONDS_BEFORE_INTERPOLATION
+    return [*ways, Contestant(partial(by_numeric_equations, local, wanted), delay=delay)]
+
+
 def fibre(
-    space: StateSpace, wanted: Sequence[JetFraction] | None = None, use_equations: bool = True
+    space: StateSpace, wanted: Sequence[JetFraction] | None = None, write_equations: bool = True
 ) -> Fibre:
     """Return the fibre, or any larger set on which the ``wanted`` functions are constant.
 
-    The ties are ignored.
+    The ties are ignored. Turn ``write_equations`` off if another process writes the same ones.
     """
     space = replace(space, ties=())
     asked = list(map(variable, space.coordinates)) if wanted is None else wanted
@@ -174,15 +205,7 @@ def fibre(
     def task(point: Point) -> Fibre:
         point.space = replace(space, outputs=coefficients.with_added_outputs(point))
         local = Linearization(point)
-        if not use_equations:
-            return by_series(local)
         seen = [value for value in asked if local.sees(value)] if wanted is not None else asked
-        ways = [
-            Contestant(partial(by_series, local), is_outsider=True),
-            Contestant(partial(by_equations, local, seen)),
-        ]
-        if not (space.constraints or space.is_settled):
-            ways.append(Contestant(partial(by_stages, local, seen), delay=_SECONDS_BEFORE_STAGES))
-        return first_of(ways)
+        return first_of(_ways(local, seen, write_equations))
 
     return at_random(space, task, BITS, asked)

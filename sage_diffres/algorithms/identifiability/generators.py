@@ -162,8 +162,8 @@ def _least_blind_parameters(point: Point) -> int:
     return rank
 
 
-def _from_derivatives(space: StateSpace, use_equations: bool) -> list[JetFraction]:
-    found, parameters = fibres.fibre(space, use_equations=use_equations), space.parameters
+def _from_derivatives(space: StateSpace, write_equations: bool) -> list[JetFraction]:
+    found, parameters = fibres.fibre(space, write_equations=write_equations), space.parameters
     members = (f for f in map(variable, parameters) if found.determines(f))
 
     def is_complete(field: Subfield) -> bool:
@@ -191,7 +191,7 @@ def of_parameters(space: StateSpace) -> list[JetFraction]:
         return []
     is_shared = coefficients.have_one_source(space)
     ways = (
-        Contestant(partial(_from_derivatives, space, not is_shared), is_outsider=is_shared),
+        Contestant(partial(_from_derivatives, space, not is_shared)),
         Contestant(partial(_from_equations, space)),
     )
     return first_of(ways)

@@ -11,18 +11,17 @@ import contextlib
 import itertools
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from sage_diffres.algorithms.identifiability.fibres import LevelSet, count_denominators
 from sage_diffres.algorithms.identifiability.points import Point
-from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms
+from sage_diffres.algorithms.identifiability.shapes import MOST_MONOMIALS, Shape, monomials
+from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.kernel import modular, rational_fits
 from sage_diffres.kernel.ideals import GrowingIdeal
 from sage_diffres.runtime import work
 
 _DEGREE_BOUNDS = (3, 7)  # the second is tried if the first leaves the caller wanting more
-_MOST_MONOMIALS = 600
 _SECONDS = 15  # after which the caller makes do with less simple generators
 _SECONDS_FOR_AN_EASY_BASIS = 0.012
 
@@ -37,34 +36,13 @@ class _Sample(NamedTuple):
     ideal: GrowingIdeal
     table: dict[Hashable, int]
 
-    def conditions(self, shape: _Shape) -> list[list[int]]:
+    def conditions(self, shape: Shape[Hashable]) -> list[list[int]]:
         """Return a row for each monomial: above - value * below must vanish on the level set."""
         value = self.table.get(shape.key, 0)
         weighted = [*((1, m) for m in shape.above), *((-value, m) for m in shape.below)]
         forms = [self.ideal.value([term]).monomial_coefficients() for term in weighted]
         columns = list(itertools.islice({e: None for form in forms for e in form}, 2 * shape.size))
         return [[int(form.get(e, 0)) for e in columns] for form in forms]
-
-
-class _Shape(NamedTuple):
-    """The monomials that a coefficient may have above and below."""
-
-    key: Hashable
-    above: list[Monomial]
-    below: list[Monomial]
-
-    @property
-    def size(self) -> int:
-        return len(self.above) + len(self.below)
-
-
-@lru_cache(maxsize=256)
-def _monomials(symbols: tuple[Symbol, ...], degrees: range) -> list[Monomial]:
-    words = (w for d in degrees for w in itertools.combinations_with_replacement(symbols, d))
-    return [
-        tuple((symbol, word.count(symbol)) for symbol in dict.fromkeys(word))
-        for word in itertools.islice(words, _MOST_MONOMIALS + 1)
-    ]
 
 
 class Interpolation:
@@ -106,7 +84,7 @@ class Interpolation:
         }
         return _Sample(level.ideal, table)
 
-    def _shapes(self) -> Iterator[_Shape]:
+    def _shapes(self) -> Iterator[Shape[Hashable]]:
         """Find the degrees on a line, the variables on the axes, and homogeneity on a ray."""
         start, step = self._draw(), self._draw()
         line = [self._sample(start).table]
@@ -128,11 +106,11 @@ class Interpolation:
                     scale = pow(2, degrees[0] - degrees[1], self.prime)
                     is_homogeneous = doubled.get(key) == values[0] * scale % self.prime
                     spans = (range(d if is_homogeneous else 0, d + 1) for d in degrees)
-                    found[key] = _Shape(key, *(_monomials(supports[key], span) for span in spans))
+                    found[key] = Shape(key, *(monomials(supports[key], span) for span in spans))
             yield from sorted(found.values(), key=lambda shape: shape.size)
             pending = [key for key in pending if key not in found]
 
-    def _fitted(self, shape: _Shape) -> JetFraction | None:
+    def _fitted(self, shape: Shape[Hashable]) -> JetFraction | None:
         """Add the conditions of one level set after another, until they leave one quotient."""
         rows: list[list[int]] = [[] for _ in range(shape.size)]
         relations: list[list[int]] = []
@@ -145,11 +123,8 @@ class Interpolation:
                 break
         if len(relations) != 1:
             return None
-        if (numbers := rational_fits.small_rationals(relations[0], self.prime)) is None:
-            return None
-        above = from_terms(zip(shape.above, numbers))
-        below = from_terms(zip(shape.below, numbers[len(shape.above) :]))
-        return above / below if below else None
+        numbers = rational_fits.small_rationals(relations[0], self.prime)
+        return shape.quotient(numbers) if numbers else None
 
     def __iter__(self) -> Iterator[JetFraction]:
         """Yield the coefficients that can be interpolated, the cheapest first."""
@@ -157,5 +132,5 @@ class Interpolation:
             return
         with contextlib.suppress(_TooSlowError):
             for shape in self._shapes():
-                if shape.size <= _MOST_MONOMIALS and (value := self._fitted(shape)):
+                if shape.size <= MOST_MONOMIALS and (value := self._fitted(shape)):
                     yield value
