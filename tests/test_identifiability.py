@@ -5,16 +5,18 @@ import math
 import pickle
 import random
 import re
+from dataclasses import replace
 
 from sage.all import GF, QQ, Infinity, PolynomialRing, identity_matrix, matrix
 
 import pytest
 
 from sage_diffres import ODEModel
-from sage_diffres.algorithms.identifiability import fibres, rewriting, verdicts
+from sage_diffres.algorithms.identifiability import coefficients, fibres, rewriting, verdicts
 from sage_diffres.algorithms.identifiability.local import Linearization
+from sage_diffres.algorithms.identifiability.numeric_equations import NumericEquations
 from sage_diffres.algorithms.identifiability.points import at_random
-from sage_diffres.jets.fraction import Symbol, variable
+from sage_diffres.jets.fraction import Symbol, hidden, variable
 from sage_diffres.kernel import f4
 from sage_diffres.kernel.ideals import BITS
 from sage_diffres.models.identifiability import observed_space
@@ -148,9 +150,10 @@ def test_the_methods_agree(seed):
     def both_ways(point):
         local = Linearization(point)
         found = [fibres.by_series(local), fibres.by_equations(local, asked)]
-        with contextlib.suppress(ArithmeticError):
-            staged = fibres.by_stages(local, asked)
-            assert all(staged.determines(f) == found[0].determines(f) for f in asked)
+        for way in (fibres.by_stages, fibres.by_numeric_equations, fibres.by_inputs):
+            with contextlib.suppress(ArithmeticError):
+                other = way(local, asked)
+                assert all(other.determines(f) == found[0].determines(f) for f in asked)
         return [[fibre.determines(f) for f in asked] for fibre in found]
 
     by_series, by_equations = at_random(space, both_ways, BITS)
@@ -162,6 +165,63 @@ def test_the_methods_agree(seed):
     for states in (False, True):
         found = M.identifiable_functions(states)
         assert set(M.identifiability(found).values()) <= {"globally"}
+
+
+def parameters_settled_by(narrow, text):
+    """Return the parameters that are constant after one step, with no series to finish the work."""
+
+    def task(point):
+        point.space = replace(point.space, outputs=coefficients.with_added_outputs(point))
+        found = fibres.Fibre(Linearization(point))
+        narrow(found)
+        found.ideal.complete()
+        return "".join(s.name for s in found.settled() if found.determines(variable(s)))
+
+    return at_random(observed_space(model(text)), task, BITS)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = a*x - b*x*z; z' = c*x*z - d*z + u; y = x", "abcd"),
+        ("x' = -a*x + z; z' = -b*z + c*u; y = x", "c"),
+        ("x' = u - a*x/(b + x); z' = c*x - d*z^2; y = z", "abcd"),
+        ("x' = a*x^2 + b; y = x^2", ""),
+    ],
+)
+def test_interpolated_coefficients_settle_the_global_parameters(text, expected):
+    def narrow(found):
+        found.narrow_by_equations(NumericEquations(found.point).sources())
+
+    assert parameters_settled_by(narrow, text) == expected
+    report = model(text).identifiability()
+    assert "".join(name for name in "abcd" if report.get(name) == "globally") == expected
+
+
+def test_interpolated_coefficients_must_pass_the_wronskian_test():
+    """Along one solution z/w is constant, so a and b are coefficients that it does not tell apart."""
+    space = observed_space(model("x' = a*z + b*w; z' = z; w' = w; y = x; y2 = z; y3 = w"))
+    support = [((Symbol(hidden(f"output{i}"), int(i == 0)), 1),) for i in range(3)]
+
+    def passes(whole):
+        return coefficients.tells_every_ratio(space, support, whole)
+
+    assert (passes(space), passes(space.repeated(2))) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = a*x - b*x*z; z' = c*x*z - d*z + u; y = x", "abcd"),
+        ("x' = -a*x + z; z' = -b*z + c*u; y = x", "c"),
+        ("x' = u - a*x/(b + x); z' = c*x - d*z^2; y = z", "abcd"),
+    ],
+)
+def test_many_inputs_settle_the_global_parameters(text, expected):
+    def narrow(found):
+        found.narrow_by_inputs(list(map(variable, found.space.coordinates)))
+
+    assert parameters_settled_by(narrow, text) == expected
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -43,10 +43,10 @@ def _read(text: str, ring: Any) -> list[Any]:
     return list(map(polynomial, text[text.index("[") + 1 : text.index("]")].split(",")))
 
 
-def basis(polynomials: Sequence[Any]) -> list[Any] | None:
+def basis(polynomials: Sequence[Any], seconds: float | None = None) -> list[Any] | None:
     """Return the reduced basis of Sage polynomials, in the graded reverse lexicographic order.
 
-    It is ``None`` if msolve is missing or fails.
+    It is ``None`` if msolve is missing, fails, or takes longer than ``seconds``.
     """
     if (program := _program()) is None:
         return None
@@ -54,5 +54,5 @@ def basis(polynomials: Sequence[Any]) -> list[Any] | None:
     present = sorted({z for f in polynomials for z in f.variables()}, reverse=True)
     header = f"{','.join(map(str, present))}\n{ring.characteristic()}\n"
     source = header + ",\n".join(map(str, polynomials)) + "\n"
-    text = programs.output_of([program, *_OPTIONS, "--file"], source)
+    text = programs.output_of([program, *_OPTIONS, "--file"], source, seconds)
     return _read(text, ring) if text and text.rstrip().endswith("]:") else None

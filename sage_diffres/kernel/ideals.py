@@ -16,6 +16,8 @@ from sage_diffres.runtime import work
 
 BITS = 29  # Sage hands no larger prime to Singular's fast arithmetic
 _SMALL, _FEW = 30, 5  # terms times degree, and members: what Singular does at once
+_SHORT = (4, 8, 16)  # limits on the terms, tried in turn
+_SECONDS_FOR_SHORT = 4
 Residue: TypeAlias = Any  # a Sage polynomial over the prime field
 
 
@@ -92,6 +94,23 @@ class GrowingIdeal:
                 self._numbers[key] = int(image.constant_coefficient())
         return True
 
+    def complete_by_short_members(self) -> bool:
+        """Like ``complete(1)``, with the linear members that follow from the short waiting ones.
+
+        Their other consequences are left out, since a large basis makes every reduction slow.
+        """
+        self.waiting = _echelon_form(map(self.reduce, self.waiting))
+        tried: list[Residue] = []
+        for limit in _SHORT:
+            short = [f for f in self.waiting if f.number_of_terms() <= limit]
+            if len(short) > len(tried):
+                work.checkpoint(work.LONG)
+                found, tried = f4.basis(self.basis + short, _SECONDS_FOR_SHORT) or [], short
+                self.waiting += [f for f in found if f.degree() == 1]
+            if self.complete(1):
+                return True
+        return False
+
     def degree(self, keys: Iterable[Hashable]) -> int:
         """Count the values that these unknowns take together; the number must be finite.
 
@@ -116,3 +135,15 @@ class GrowingIdeal:
 
 def _size(value: Residue) -> int:
     return int(value.number_of_terms() * value.degree())
+
+
+def _echelon_form(values: Iterable[Residue]) -> list[Residue]:
+    """Return the basis of a linear span in which no member has another's leading monomial."""
+    rows: list[Residue] = []
+    for value in values:
+        work.checkpoint(len(rows) * value.number_of_terms())
+        rest = value - sum(value.monomial_coefficient(row.lm()) * row for row in rows)
+        if rest:
+            new = rest / rest.lc()
+            rows = [*(row - row.monomial_coefficient(new.lm()) * new for row in rows), new]
+    return rows

@@ -20,16 +20,23 @@ def _launcher() -> list[str]:
     return [] if subprocess.run([*command, "true"], capture_output=True).returncode else command
 
 
-def output_of(command: Sequence[str], text: str) -> str | None:
-    """Run a command on a file with this text, named last. Return what it prints, unless it fails."""
+def output_of(command: Sequence[str], text: str, seconds: float | None = None) -> str | None:
+    """Run a command on a file with this text, named last. Return what it prints, unless it fails.
+
+    To take longer than ``seconds`` is to fail.
+    """
     with tempfile.TemporaryFile("w+") as source:  # has no name, so a killed process leaves nothing
         source.write(text)
         source.seek(0)
-        result = subprocess.run(
-            [*_launcher(), *command, f"/dev/fd/{source.fileno()}"],
-            capture_output=True,
-            text=True,
-            pass_fds=[source.fileno()],
-            preexec_fn=None if _launcher() else die_with_parent,
-        )
+        try:
+            result = subprocess.run(
+                [*_launcher(), *command, f"/dev/fd/{source.fileno()}"],
+                capture_output=True,
+                text=True,
+                timeout=seconds,
+                pass_fds=[source.fileno()],
+                preexec_fn=None if _launcher() else die_with_parent,
+            )
+        except subprocess.TimeoutExpired:
+            return None
     return None if result.returncode else result.stdout

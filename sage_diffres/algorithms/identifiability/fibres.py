@@ -5,8 +5,8 @@ if it is constant there. Fixing the free coordinates does not change that, and l
 points. The equations are the outputs' Taylor coefficients, up to one order past their rank (Hong,
 Ovchinnikov, Pogudin and Yap, "Global identifiability of differential models"). They are far easier
 after the input-output equations have settled the parameters, but those can be out of reach. So
-several ways race: without the equations, with all of them, with the cheap ones first, and with a few
-of their coefficients interpolated.
+several ways race: without the equations, with all of them, with the cheap ones first, with a few of
+their coefficients interpolated, and with many inputs in their place.
 """
 
 from __future__ import annotations
@@ -32,7 +32,10 @@ from sage_diffres.runtime.race import Contestant, first_of
 _SPARE_COEFFICIENTS = 30  # past the rank; an overdetermined system is the easier one
 _SPARE_INTERPOLATED = 8  # each further one may take more samples
 _STAGES = (True, True, False)  # whether each takes only the cheap equations
+_INPUTS = 20  # from one starting point
+_LONGEST_WITH_INPUTS = 10_000  # terms of a Taylor coefficient
 _SECONDS_BEFORE_STAGES = 2
+_SECONDS_BEFORE_INPUTS = 10
 _SECONDS_BEFORE_INTERPOLATION = 30  # with several outputs, where the other ways mostly win
 
 
@@ -115,13 +118,33 @@ class Fibre(LevelSet):
         work.progress("a Gröbner basis for the parameters")
         self.ideal.complete()
 
+    def narrow_by_inputs(self, wanted: Sequence[JetFraction]) -> None:
+        """Use the low Taylor coefficients for many inputs, whose differences are often short.
+
+        A generic input separates all starting points that any input does (Sontag's universal inputs).
+        """
+        space, length = self.space, max(self.local.orders, default=0) + 1
+        points = (self.point.another(space.coordinates) for _ in range(_INPUTS))
+        expansions = [Expansion(point, self.ideal, length + 1) for point in points]
+        expansions[0].exclude_poles()
+        self.ideal.complete()
+        for order in range(length):
+            work.progress(f"{_INPUTS} inputs, with the derivatives up to order {order}")
+            for expansion, output in itertools.product(expansions, space.outputs):
+                expansion.require(output, order)
+            while self.ideal.complete_by_short_members():
+                for expansion in expansions:
+                    expansion.refresh()
+            longest = max((f.number_of_terms() for f in self.ideal.waiting), default=0)
+            if longest > _LONGEST_WITH_INPUTS or all(map(self.is_constant, wanted)):
+                break
+
     def narrow_by_series(self, at_each_order: bool) -> None:
         """Use the Taylor coefficients. Linear equations are put to use at once in any case."""
         space = self.space
         orders = [order + 2 * bool(space.initial) for order in self.local.orders]
         expansion = Expansion(self.point, self.ideal, max(orders, default=0) + 2)
-        for value in (*space.rates.values(), *space.outputs):
-            expansion.coefficient(value, 0)  # so that no point of the fibre is a pole
+        expansion.exclude_poles()
         for order in range(max(orders, default=0) + 1):
             work.progress(f"a Gröbner basis, with the derivatives up to order {order}")
             for output, last in zip(space.outputs, orders):
@@ -132,6 +155,12 @@ class Fibre(LevelSet):
         self.ideal.complete()
         if self.ideal.basis == [1]:
             raise UnluckyError("the point is not generic")
+
+    def finished(self, wanted: Sequence[JetFraction]) -> Fibre:
+        """Narrow a set that holds the fibre to the fibre, unless the ``wanted`` are constant on it."""
+        if not all(map(self.is_constant, wanted)):
+            self.narrow_by_series(at_each_order=True)
+        return self
 
 
 def by_series(local: Linearization) -> Fibre:
@@ -147,9 +176,7 @@ def by_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
     found.ideal.complete()
     if len(found.settled()) < len(local.space.parameters):
         found.narrow_by_equations(coefficients.some_coefficients(local.space))
-    if not all(map(found.is_constant, wanted)):
-        found.narrow_by_series(at_each_order=True)
-    return found
+    return found.finished(wanted)
 
 
 def by_stages(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
@@ -162,18 +189,21 @@ def by_stages(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
         if not only_cheap and space.parameters == local.space.parameters:
             raise ArithmeticError("the cheap equations settle no parameter")
         found.narrow_by_equations(coefficients.some_coefficients(space, only_cheap))
-    if not all(map(found.is_constant, wanted)):
-        found.narrow_by_series(at_each_order=True)
-    return found
+    return found.finished(wanted)
 
 
 def by_numeric_equations(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
     """Like ``by_equations``, with interpolated coefficients."""
     found = Fibre(local)
     found.narrow_by_equations(NumericEquations(local.point).sources(), _SPARE_INTERPOLATED)
-    if not all(map(found.is_constant, wanted)):
-        found.narrow_by_series(at_each_order=True)
-    return found
+    return found.finished(wanted)
+
+
+def by_inputs(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
+    """Like ``by_equations``, with many inputs in place of the equations."""
+    found = Fibre(local)
+    found.narrow_by_inputs(wanted)
+    return found.finished(wanted)
 
 
 def _ways(
@@ -187,6 +217,8 @@ def _ways(
         return ways
     if write_equations:
         ways.append(Contestant(partial(by_stages, local, wanted), delay=_SECONDS_BEFORE_STAGES))
+    if space.inputs and not any(f.denominator().jets(space.inputs) for f in space.values()):
+        ways.append(Contestant(partial(by_inputs, local, wanted), delay=_SECONDS_BEFORE_INPUTS))
     has_one_equation = coefficients.has_one_moving_output(space.single or space)
     delay = 0 if has_one_equation else _SECONDS_BEFORE_INTERPOLATION
     return [*ways, Contestant(partial(by_numeric_equations, local, wanted), delay=delay)]

@@ -87,6 +87,11 @@ class Expansion:
             series.append(self.ideal.reduce(self.ideal.reduce(rest) * inverse))
         return series[order]
 
+    def exclude_poles(self) -> None:
+        """Let the ideal say that no denominator of the model is zero."""
+        for value in (*self.space.rates.values(), *self.space.outputs):
+            self.coefficient(value, 0)
+
     def require(self, output: JetFraction, order: int) -> None:
         """Let the ideal say that this coefficient, like all before it, is what it is at the point.
 
