@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 from sage.all import QQ
 
-from sage.rings.rational import Rational
+from flint import fmpq
 
 from sage_diffres.algorithms.identifiability import coefficients
 from sage_diffres.algorithms.identifiability.points import Point
@@ -33,10 +33,19 @@ _CHECKS = 2  # samples past those that determine a ratio
 
 
 class _Sample(NamedTuple):
-    """The coefficients of each projection, at some numbers for the parameters."""
+    """The projections at some numbers for the parameters."""
 
     numbers: Mapping[Symbol, int]
-    equations: dict[Jets, dict[Monomial, Rational]]
+    equations: dict[Jets, JetFraction]
+
+    def coefficient(self, jets: Jets, monomial: Monomial) -> fmpq:
+        """Look up one term, which is far cheaper than listing them all."""
+        if equation := self.equations.get(jets):
+            powers = dict(monomial)
+            found: fmpq = equation.num[tuple(powers.get(s, 0) for s in equation.frame.symbols)]
+            if found:
+                return found
+        raise ArithmeticError("the equations differ in form from one sample to the next")
 
 
 class NumericEquations:
@@ -45,7 +54,8 @@ class NumericEquations:
     def __init__(self, point: Point) -> None:
         self.point, self.prime = point, point.prime
         self.space = coefficients.for_projections(point.space)
-        self.large = self._at(self._draw(_BITS_FOR_DEGREES))
+        large = self._at(self._draw(_BITS_FOR_DEGREES)).equations
+        self.tables = {jets: {m: QQ(c) for m, c in f.terms()} for jets, f in large.items()}
         self._samples: list[_Sample] = []
 
     def _draw(self, bits: int) -> dict[Symbol, int]:
@@ -55,8 +65,7 @@ class NumericEquations:
     def _at(self, numbers: Mapping[Symbol, int]) -> _Sample:
         work.progress("input-output equations with numbers for the parameters")
         found = coefficients.cheap_equations(self.space.with_numbers(numbers))
-        tables = {frozenset(f.symbols()): {m: QQ(c) for m, c in f.terms()} for f in found}
-        return _Sample(numbers, tables)
+        return _Sample(numbers, {frozenset(f.symbols()): f for f in found})
 
     def _sample(self, index: int) -> _Sample:
         while len(self._samples) <= index:
@@ -70,14 +79,12 @@ class NumericEquations:
         return {s: self._at({**start, s: other[s]}) for s in self.space.parameters}
 
     def _ratio(self, sample: _Sample, jets: Jets, above: Monomial, below: Monomial) -> int:
-        table = sample.equations.get(jets, {})
-        if above not in table or below not in table:
-            raise ArithmeticError("the equations differ in form from one sample to the next")
-        return self.point.place.scalar(table[above] / table[below])
+        quotient = sample.coefficient(jets, above) / sample.coefficient(jets, below)
+        return self.point.place.scalar(quotient)
 
     def _shapes(self, jets: Jets, unit: Monomial) -> list[Shape[Monomial]]:
         """Guess the form of each simple ratio to the coefficient of ``unit``, but for multiples."""
-        table, found = self.large.equations[jets], dict[int, Shape[Monomial]]()
+        table, found = self.tables[jets], dict[int, Shape[Monomial]]()
         for key, coefficient in table.items():
             ratio = coefficient / table[unit]
             sides = ratio.numerator(), ratio.denominator()
@@ -105,14 +112,14 @@ class NumericEquations:
         return shape.quotient(relations[0]) if len(relations) == 1 else None
 
     def _ratios(self, jets: Jets) -> Iterator[JetFraction]:
-        table = self.large.equations[jets]
+        table = self.tables[jets]
         unit = min(table, key=lambda key: abs(table[key]))
         return filter(None, (self._fitted(s, jets, unit) for s in self._shapes(jets, unit)))
 
     def sources(self) -> Iterator[Iterator[JetFraction]]:
         """Yield the simplest ratios of each projection whose monomials pass the Wronskian test."""
         is_useful = False
-        for jets, table in sorted(self.large.equations.items(), key=lambda pair: len(pair[1])):
+        for jets, table in sorted(self.tables.items(), key=lambda pair: len(pair[1])):
             if not 1 < len(table) <= _MOST_MONOMIALS:
                 continue
             if coefficients.tells_every_ratio(self.space, list(table), self.point.space):
