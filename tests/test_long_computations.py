@@ -17,7 +17,7 @@ from helpers import ring
 
 from sage_diffres import EliminationTimeout, ODEModel, generic_system
 from sage_diffres.algorithms import routing
-from sage_diffres.runtime import work
+from sage_diffres.runtime import programs, work
 
 CORPUS = Path(__file__).parent.parent / "examples" / "benchmarks" / "models"
 PREAMBLE = f"""
@@ -208,3 +208,9 @@ def test_executors_give_the_same_answer():
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert model.input_output_equations(executor=client.get_executor()) == expected
+
+
+def test_a_program_is_limited_in_processor_time_and_not_in_waiting():
+    assert programs.output_of([sys.executable], "while True: pass", seconds=1) is None
+    patient = "import time; time.sleep(1.2); print('done')"
+    assert programs.output_of([sys.executable], patient, seconds=1) == "done\n"

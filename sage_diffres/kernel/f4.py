@@ -43,10 +43,10 @@ def _read(text: str, ring: Any) -> list[Any]:
     return list(map(polynomial, text[text.index("[") + 1 : text.index("]")].split(",")))
 
 
-def basis(polynomials: Sequence[Any], seconds: float | None = None) -> list[Any] | None:
+def basis(polynomials: Sequence[Any], seconds: int | None = None) -> list[Any] | None:
     """Return the reduced basis of Sage polynomials, in the graded reverse lexicographic order.
 
-    It is ``None`` if msolve is missing, fails, or takes longer than ``seconds``.
+    It is ``None`` if msolve is missing, fails, or needs more ``seconds`` of processor time.
     """
     if (program := _program()) is None:
         return None

@@ -77,11 +77,13 @@ def limit_cores(most: int) -> None:
 
 
 def set_niceness(process: int, niceness: int) -> None:
-    """Lower the priority of a process. On Linux each of its threads has its own."""
+    """Lower the priority of a process and its descendants. On Linux each thread has its own."""
     threads = [int(path.name) for path in Path(f"/proc/{process}/task").glob("*")]
     for thread in threads or [process]:
         with contextlib.suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, thread, niceness)
+            for child in Path(f"/proc/{process}/task/{thread}/children").read_text().split():
+                set_niceness(int(child), niceness)
 
 
 def use_all_cores() -> None:

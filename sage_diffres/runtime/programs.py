@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -20,23 +21,25 @@ def _launcher() -> list[str]:
     return [] if subprocess.run([*command, "true"], capture_output=True).returncode else command
 
 
-def output_of(command: Sequence[str], text: str, seconds: float | None = None) -> str | None:
+def output_of(command: Sequence[str], text: str, seconds: int | None = None) -> str | None:
     """Run a command on a file with this text, named last. Return what it prints, unless it fails.
 
-    To take longer than ``seconds`` is to fail.
+    It is killed after ``seconds`` of processor time, which a busy machine does not shorten.
     """
+
+    def prepare() -> None:
+        die_with_parent()
+        if seconds:
+            resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
+
     with tempfile.TemporaryFile("w+") as source:  # has no name, so a killed process leaves nothing
         source.write(text)
         source.seek(0)
-        try:
-            result = subprocess.run(
-                [*_launcher(), *command, f"/dev/fd/{source.fileno()}"],
-                capture_output=True,
-                text=True,
-                timeout=seconds,
-                pass_fds=[source.fileno()],
-                preexec_fn=None if _launcher() else die_with_parent,
-            )
-        except subprocess.TimeoutExpired:
-            return None
+        result = subprocess.run(
+            [*_launcher(), *command, f"/dev/fd/{source.fileno()}"],
+            capture_output=True,
+            text=True,
+            pass_fds=[source.fileno()],
+            preexec_fn=prepare if seconds or not _launcher() else None,
+        )
     return None if result.returncode else result.stdout

@@ -13,7 +13,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -36,7 +37,9 @@ _INPUTS = 20  # from one starting point
 _LONGEST_WITH_INPUTS = 10_000  # terms of a Taylor coefficient
 _SECONDS_BEFORE_STAGES = 2
 _SECONDS_BEFORE_INPUTS = 10
-_SECONDS_BEFORE_INTERPOLATION = 30  # with several outputs, where the other ways mostly win
+_SECONDS_FOR_EQUATIONS = (
+    25  # then they give way to the others, and interpolation starts at the latest
+)
 
 
 class LevelSet:
@@ -209,19 +212,25 @@ def by_inputs(local: Linearization, wanted: Sequence[JetFraction]) -> Fibre:
 def _ways(
     local: Linearization, wanted: Sequence[JetFraction], write_equations: bool
 ) -> list[Contestant[Fibre]]:
+    """Return the methods that apply. Those that seldom win start late."""
     space = local.space
+    is_plain = not (space.constraints or space.is_settled)
     ways = [Contestant(partial(by_series, local), is_outsider=True)]
+
+    def enter(way: Callable[..., Fibre], delay: float = 0, patience: float = math.inf) -> None:
+        ways.append(Contestant(partial(way, local, wanted), delay=delay, patience=patience))
+
     if write_equations:
-        ways.append(Contestant(partial(by_equations, local, wanted)))
-    if space.constraints or space.is_settled:
+        enter(by_equations, patience=_SECONDS_FOR_EQUATIONS if is_plain else math.inf)
+    if not is_plain:
         return ways
     if write_equations:
-        ways.append(Contestant(partial(by_stages, local, wanted), delay=_SECONDS_BEFORE_STAGES))
+        enter(by_stages, _SECONDS_BEFORE_STAGES, _SECONDS_FOR_EQUATIONS)
     if space.inputs and not any(f.denominator().jets(space.inputs) for f in space.values()):
-        ways.append(Contestant(partial(by_inputs, local, wanted), delay=_SECONDS_BEFORE_INPUTS))
+        enter(by_inputs, _SECONDS_BEFORE_INPUTS)
     has_one_equation = coefficients.has_one_moving_output(space.single or space)
-    delay = 0 if has_one_equation else _SECONDS_BEFORE_INTERPOLATION
-    return [*ways, Contestant(partial(by_numeric_equations, local, wanted), delay=delay)]
+    enter(by_numeric_equations, 0 if has_one_equation else _SECONDS_FOR_EQUATIONS)
+    return ways
 
 
 def fibre(
