@@ -7,12 +7,19 @@ import random
 import re
 from dataclasses import replace
 
-from sage.all import GF, QQ, Infinity, PolynomialRing, identity_matrix, matrix
+from sage.all import GF, QQ, Infinity, PolynomialRing, Sequence, identity_matrix, matrix
 
 import pytest
 
 from sage_diffres import ODEModel
-from sage_diffres.algorithms.identifiability import coefficients, fibres, rewriting, verdicts
+from sage_diffres.algorithms.identifiability import (
+    coefficients,
+    fibres,
+    generators,
+    rewriting,
+    verdicts,
+)
+from sage_diffres.algorithms.identifiability.constant_polynomials import constant_polynomials
 from sage_diffres.algorithms.identifiability.local import Linearization
 from sage_diffres.algorithms.identifiability.numeric_equations import NumericEquations
 from sage_diffres.algorithms.identifiability.points import at_random
@@ -222,6 +229,44 @@ def test_many_inputs_settle_the_global_parameters(text, expected):
         found.narrow_by_inputs(list(map(variable, found.space.coordinates)))
 
     assert parameters_settled_by(narrow, text) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "linear", "quadratic"),
+    [
+        ("x' = -a*x + z; z' = -b*z + c; y = x", ["a + b"], ["a + b", "a*b", "(a + b)^2"]),
+        ("x' = -a*x + b*u; y = c*x", [], ["b*c"]),
+        ("x' = (a + 3*b)*x + c^2; y = x", ["a + 3*b"], ["a + 3*b", "(a + 3*b)^2", "c^2"]),
+    ],
+)
+def test_constant_polynomials_span_the_identifiable_ones(text, linear, quadratic):
+    M = model(text)
+    space, R = observed_space(M), PolynomialRing(QQ, "a, b, c")
+    batches = constant_polynomials(fibres.fibre(space), space.parameters)
+    for expected, batch in zip((linear, quadratic), batches):
+        found = [
+            sum(c * math.prod(R(s.name) ** e for s, e in m) for m, c in f.terms()) for f in batch
+        ]
+        both = Sequence([*found, *map(R, expected)], universe=R)
+        assert len(found) == len(expected)
+        assert not both or both.coefficients_monomials()[0].rank() == len(found)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = -a*x + z; z' = -b*z + c; y = x", ["c", "a + b", "a*b"]),
+        ("x' = -a*x + b*u; y = c*x", ["a", "b*c"]),
+    ],
+)
+def test_polynomials_stand_in_for_equations_and_lie_derivatives(text, expected, monkeypatch):
+    def out_of_reach(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(generators, "_from_equations", out_of_reach)
+    monkeypatch.setattr(generators, "_observable_field", out_of_reach)
+    monkeypatch.setattr(generators, "_SECONDS_BEFORE_POLYNOMIALS", 0)
+    assert list(map(str, model(text).identifiable_functions())) == expected
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -51,13 +51,14 @@ class LevelSet:
         numbers = {symbol: point[symbol] for symbol in (*space.coordinates, *inputs)}
         self.ideal = GrowingIdeal(unknowns, numbers, inverses, point.prime)
 
-    def _change(self, value: JetFraction) -> Residue:
+    def change(self, value: JetFraction) -> Residue:
+        """Return the numerator of a function less its value at the point, reduced."""
         below = value.denominator()
         above = self.ideal.value(self.point.terms(value))
         return above - self.ideal.value(self.point.terms(below)) * self.point.value(value)
 
     def is_constant(self, value: JetFraction) -> bool:
-        return not self._change(value)
+        return not self.change(value)
 
     def hold(self, values: Iterable[JetFraction], sharing: Hashable = None) -> None:
         """Require these functions to be constant, and to have no pole.
@@ -73,7 +74,7 @@ class LevelSet:
         else:
             common = functools.reduce(lambda f, g: f.lcm(g), reduced.values(), self.ideal.ring(1))
             self.ideal.inverse(common, name=sharing)
-        self.ideal.waiting += map(self._change, values)
+        self.ideal.waiting += map(self.change, values)
 
 
 def count_denominators(values: Iterable[JetFraction]) -> int:
@@ -231,6 +232,12 @@ def _ways(
     has_one_equation = coefficients.has_one_moving_output(space.single or space)
     enter(by_numeric_equations, 0 if has_one_equation else _SECONDS_FOR_EQUATIONS)
     return ways
+
+
+def through(point: Point) -> Fibre:
+    """Return the fibre of this point, in a space that is easy enough without symbolic equations."""
+    everything = list(map(variable, point.space.coordinates))
+    return first_of(_ways(Linearization(point), everything, write_equations=False))
 
 
 def fibre(

@@ -10,6 +10,7 @@ from sage.all import QQ
 
 from sage_diffres.algorithms.identifiability import coefficients, fibres
 from sage_diffres.algorithms.identifiability.coefficients import complexity
+from sage_diffres.algorithms.identifiability.constant_polynomials import constant_polynomials
 from sage_diffres.algorithms.identifiability.invariants import Interpolation
 from sage_diffres.algorithms.identifiability.local import Linearization
 from sage_diffres.algorithms.identifiability.points import Point, at_random
@@ -24,6 +25,7 @@ from sage_diffres.runtime.race import Contestant, first_of
 
 _BATCH = 16
 _LONGEST_POLISHED = 30  # terms
+_SECONDS_BEFORE_POLYNOMIALS = 5
 
 
 def _scaled(value: JetFraction) -> JetFraction:
@@ -164,7 +166,7 @@ def _least_blind_parameters(point: Point) -> int:
 
 def _from_derivatives(space: StateSpace, write_equations: bool) -> list[JetFraction]:
     found, parameters = fibres.fibre(space, write_equations=write_equations), space.parameters
-    members = (f for f in map(variable, parameters) if found.determines(f))
+    members = [f for f in map(variable, parameters) if found.determines(f)]
 
     def is_complete(field: Subfield) -> bool:
         if field.is_all_of(found, parameters):
@@ -175,14 +177,26 @@ def _from_derivatives(space: StateSpace, write_equations: bool) -> list[JetFract
             found.point
         )
 
-    if not is_complete(field := Subfield(found.point, members)):
-        field = _simplified(_observable_field(found), parameters)
-        if not is_complete(field):
+    def by_lie_derivatives() -> list[JetFraction]:
+        if not is_complete(field := _simplified(_observable_field(found), parameters)):
             raise ArithmeticError(
                 "the identifiable functions of the parameters could not be shown to be complete; "
                 "try states=True, or experiments=Infinity"
             )
-    return field.generators
+        return field.generators
+
+    def by_polynomials() -> list[JetFraction]:
+        for batch in constant_polynomials(found, parameters):
+            field = Subfield(found.point, [*members, *filter(found.determines, batch)])
+            if is_complete(field):
+                pieces = [piece for f in field.generators for piece in _polished(f, field)]
+                return _selected(field, pieces, parameters).generators
+        raise ArithmeticError("polynomials of low degree do not generate the field")
+
+    if is_complete(Subfield(found.point, members)):
+        return members
+    late = Contestant(by_polynomials, delay=_SECONDS_BEFORE_POLYNOMIALS)
+    return first_of([Contestant(by_lie_derivatives), late])
 
 
 def of_parameters(space: StateSpace) -> list[JetFraction]:
