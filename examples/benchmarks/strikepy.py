@@ -45,7 +45,7 @@ def peer():
     """Return the parameters that it finds unidentifiable."""
     with contextlib.redirect_stdout(io.StringIO()) as text:
         strike_goldd("case")
-    return set(re.findall(r"Parameter (\w+) is structurally unidentifiable", text.getvalue()))
+    return set(re.findall(r"Parameter \[(\w+)\] is structurally unidentifiable", text.getvalue()))
 
 
 if __name__ == "__main__":
