@@ -7,8 +7,7 @@ from collections.abc import Collection, Mapping
 from enum import IntEnum
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
+import scipy  # loads each of its parts on first use
 
 from sage_diffres.formats import formulas
 from sage_diffres.formats.formulas import number
@@ -29,9 +28,11 @@ def _determined_by_constraints(network: Network, inputs: Collection[str]) -> lis
     """Match each algebraic rule with a quantity of its own that nothing else determines."""
     taken = {*network.rates, *network.definitions, *network.changes, *inputs}
     free = sorted(network.changeable - taken)
-    rows = [formulas.names(formula) for _, formula in network.constraints]
+    if not (rows := [formulas.names(formula) for _, formula in network.constraints]):
+        return []
     table = np.array([[word in row for word in free] + [False] for row in rows], dtype=np.int8)
-    matches = maximum_bipartite_matching(csr_array(table), perm_type="column") if rows else ()
+    graph = scipy.sparse.csr_array(table)
+    matches = scipy.sparse.csgraph.maximum_bipartite_matching(graph, perm_type="column")
     for (rule, _), match in zip(network.constraints, matches):
         if match < 0:
             raise refusal(rule, "this algebraic rule has no variable left to determine")

@@ -15,20 +15,19 @@ from sage.structure.element import Expression
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.models.simulation.evaluation import AtStart
-from sage_diffres.models.simulation.solver import Floats
-from sage_diffres.rings.arguments import Names
-from sage_diffres.runtime.work import in_session
-
-if TYPE_CHECKING:
-    from sage_diffres.models.model import ODEModel
-
 from sage_diffres.models.simulation.running import (
     checked_times,
     checked_tolerances,
     followed,
     solved,
 )
+from sage_diffres.models.simulation.solver import Floats
 from sage_diffres.models.simulation.values import NumericValues, chosen_names, given_values
+from sage_diffres.rings.arguments import Names
+from sage_diffres.runtime.work import in_session
+
+if TYPE_CHECKING:
+    from sage_diffres.models.model import ODEModel
 
 _PLOT_POINTS = 500
 _MOST_IN_A_LEGEND = 20

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # loads each of its parts on first use
 
 from sage_diffres.formats.parser import Node
 from sage_diffres.formats.printing import symbol_text
@@ -16,13 +16,12 @@ from sage_diffres.models.arguments import numeric_formula
 from sage_diffres.models.reading import Model
 from sage_diffres.models.simulation.evaluation import AtStart, Given, InMotion
 from sage_diffres.models.simulation.solver import METHODS, Floats, Solver, Tolerances
+from sage_diffres.models.simulation.values import NumericValues, chosen_names, given_values
 from sage_diffres.rings.arguments import Names
 from sage_diffres.runtime.work import in_session
 
 if TYPE_CHECKING:
     from sage_diffres.models.model import ODEModel
-
-from sage_diffres.models.simulation.values import NumericValues, chosen_names, given_values
 
 _AGREEMENT = 1e-4  # between a given value and the one that the equations force
 
@@ -99,7 +98,7 @@ def _consistent_start(model: Model, given: Given) -> AtStart:
     guess = np.nan_to_num([start.stated_value(symbol) for symbol in loose], nan=1)
     if not np.isfinite(gaps(guess.tolist())).all():
         return trial(guess.tolist())  # what is missing is reported later
-    return trial(least_squares(gaps, guess, xtol=1e-15, ftol=1e-15, gtol=1e-15).x)
+    return trial(scipy.optimize.least_squares(gaps, guess, xtol=1e-15, ftol=1e-15, gtol=1e-15).x)
 
 
 def solved(

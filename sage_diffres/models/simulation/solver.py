@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy  # loads each of its parts on first use
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import Symbol
@@ -105,7 +105,7 @@ class Solver:
         work.progress(f"solving from time {span[0]:.6g}")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # a failure is reported below
-            result = solve_ivp(
+            result = scipy.integrate.solve_ivp(
                 self._slopes,
                 span,
                 start,
