@@ -147,6 +147,13 @@ def terms(poly: Poly) -> list[tuple[Exponents, Scalar]]:
     return list(zip(exponents_of(poly), map(to_sage, poly.coeffs())))
 
 
+def coefficient_at(poly: Poly, exponents: Exponents) -> Scalar:
+    """Return one coefficient as a Sage number, without converting the others."""
+    if isinstance(poly, SagePolynomial):
+        return dict(terms(poly)).get(exponents, QQ.zero())
+    return to_sage(poly[exponents])
+
+
 def first_terms(poly: Poly, count: int) -> list[tuple[Exponents, Scalar]]:
     """Return the ``count`` highest terms, without converting the others."""
     if isinstance(poly, SagePolynomial):

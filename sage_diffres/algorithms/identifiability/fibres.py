@@ -37,9 +37,7 @@ _INPUTS = 20  # from one starting point
 _LONGEST_WITH_INPUTS = 10_000  # terms of a Taylor coefficient
 _SECONDS_BEFORE_STAGES = 2
 _SECONDS_BEFORE_INPUTS = 10
-_SECONDS_FOR_EQUATIONS = (
-    25  # then they give way to the others, and interpolation starts at the latest
-)
+_SECONDS_FOR_EQUATIONS = 25  # then they give way, and interpolation starts at the latest
 
 
 class LevelSet:

@@ -14,13 +14,13 @@ from typing import NamedTuple, TypeAlias
 
 from sage.all import QQ
 
-from flint import fmpq
+from sage.rings.rational import Rational
 
 from sage_diffres.algorithms.identifiability import coefficients
 from sage_diffres.algorithms.identifiability.points import Point
 from sage_diffres.algorithms.identifiability.shapes import Shape, monomials
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol
-from sage_diffres.kernel import modular
+from sage_diffres.kernel import modular, polynomials
 from sage_diffres.runtime import work
 
 Jets: TypeAlias = frozenset[Symbol]  # names a projection
@@ -38,13 +38,13 @@ class _Sample(NamedTuple):
     numbers: Mapping[Symbol, int]
     equations: dict[Jets, JetFraction]
 
-    def coefficient(self, jets: Jets, monomial: Monomial) -> fmpq:
+    def coefficient(self, jets: Jets, monomial: Monomial) -> Rational:
         """Look up one term, which is far cheaper than listing them all."""
         if equation := self.equations.get(jets):
             powers = dict(monomial)
-            found: fmpq = equation.num[tuple(powers.get(s, 0) for s in equation.frame.symbols)]
-            if found:
-                return found
+            exponents = tuple(powers.get(s, 0) for s in equation.frame.symbols)
+            if found := polynomials.coefficient_at(equation.num, exponents):
+                return QQ(found)
         raise ArithmeticError("the equations differ in form from one sample to the next")
 
 
