@@ -18,6 +18,7 @@ from helpers import ring
 from sage_diffres import EliminationTimeout, ODEModel, generic_system
 from sage_diffres.algorithms import routing
 from sage_diffres.runtime import programs, work
+from sage_diffres.runtime.race import Contestant, first_of
 
 CORPUS = Path(__file__).parent.parent / "examples" / "benchmarks" / "models"
 PREAMBLE = f"""
@@ -214,3 +215,16 @@ def test_a_program_is_limited_in_processor_time_and_not_in_waiting():
     assert programs.output_of([sys.executable], "while True: pass", seconds=1) is None
     patient = "import time; time.sleep(1.2); print('done')"
     assert programs.output_of([sys.executable], patient, seconds=1) == "done\n"
+
+
+def test_a_race_that_all_lose_has_the_error_of_the_first():
+    def failing(message):
+        def compute():
+            raise ArithmeticError(message)
+
+        return Contestant(compute)
+
+    for others in ([], [failing("second")]):
+        with pytest.raises(ArithmeticError, match="first"):
+            first_of([failing("first"), *others])
+    assert first_of([failing("first"), Contestant(lambda: 7)]) == 7

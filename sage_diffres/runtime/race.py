@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import multiprocessing.connection
 import os
@@ -106,5 +107,8 @@ def first_of(contestants: Sequence[Contestant[T]]) -> T:
     try:
         found = work.if_quick(lambda: [contestants[0].compute()])
     except _FAILURES:
-        return race(contestants[1:])
+        if others := contestants[1:]:
+            with contextlib.suppress(*_FAILURES):
+                return race(others)
+        raise
     return found[0] if found else race(contestants)
