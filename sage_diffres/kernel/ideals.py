@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import random
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -100,12 +101,13 @@ class GrowingIdeal:
         Their other consequences are left out, since a large basis makes every reduction slow.
         """
         self.waiting = _echelon_form(map(self.reduce, self.waiting))
-        tried: list[Residue] = []
+        count_tried = 0
         for limit in _SHORT:
             short = [f for f in self.waiting if f.number_of_terms() <= limit]
-            if len(short) > len(tried):
+            if len(short) > count_tried:
                 work.checkpoint(work.LONG)
-                found, tried = f4.basis(self.basis + short, _SECONDS_FOR_SHORT) or [], short
+                count_tried = len(short)
+                found = f4.basis(self.basis + short, _SECONDS_FOR_SHORT) or []
                 self.waiting += [f for f in found if f.degree() == 1]
             if self.complete(1):
                 return True
@@ -131,6 +133,13 @@ class GrowingIdeal:
             return self.basis
         found = self.ring.ideal(self.basis).elimination_ideal(list(present - kept))
         return list(filter(None, found.groebner_basis("libsingular:std")))
+
+
+def coefficient_rows(values: Iterable[Residue], most: int | None = None) -> list[list[int]]:
+    """Return a row for each polynomial, with a column for each monomial, or for the first ``most``."""
+    forms = [value.monomial_coefficients() for value in values]
+    columns = list(itertools.islice({e: None for form in forms for e in form}, most))
+    return [[int(form.get(e, 0)) for e in columns] for form in forms]
 
 
 def _size(value: Residue) -> int:

@@ -14,6 +14,7 @@ from sage_diffres.algorithms.identifiability.points import Point
 from sage_diffres.algorithms.identifiability.shapes import monomials
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms, variable
 from sage_diffres.kernel import modular, rational_fits
+from sage_diffres.kernel.ideals import coefficient_rows
 from sage_diffres.runtime import work
 
 _HIGHEST_DEGREE = 4
@@ -23,9 +24,7 @@ _MOST_MONOMIALS = 130
 def _conditions(found: fibres.Fibre, terms: Sequence[Monomial]) -> list[list[int]]:
     """Return a row for each monomial: its change on the fibre, and along the blind directions."""
     values = [from_terms([(monomial, 1)]) for monomial in terms]
-    changes = [found.change(value).monomial_coefficients() for value in values]
-    columns = list({exponents: None for change in changes for exponents in change})
-    rows = [[int(change.get(exponents, 0)) for exponents in columns] for change in changes]
+    rows = coefficient_rows(map(found.change, values))
     for row, gradient in zip(rows, map(found.point.gradient, values)):
         slopes = (sum(a * b for a, b in zip(gradient, v)) for v in found.local.blind)
         row += (slope % found.point.prime for slope in slopes)

@@ -8,7 +8,6 @@ caller checks each modulo another prime, so a wrong guess costs nothing but time
 from __future__ import annotations
 
 import contextlib
-import itertools
 import time
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from sage_diffres.algorithms.identifiability.points import Point
 from sage_diffres.algorithms.identifiability.shapes import MOST_MONOMIALS, Shape, monomials
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.kernel import modular, rational_fits
-from sage_diffres.kernel.ideals import GrowingIdeal
+from sage_diffres.kernel.ideals import GrowingIdeal, coefficient_rows
 from sage_diffres.runtime import work
 
 _DEGREE_BOUNDS = (3, 7)  # the second is tried if the first leaves the caller wanting more
@@ -38,11 +37,8 @@ class _Sample(NamedTuple):
 
     def conditions(self, shape: Shape[Hashable]) -> list[list[int]]:
         """Return a row for each monomial: above - value * below must vanish on the level set."""
-        value = self.table.get(shape.key, 0)
-        weighted = [*((1, m) for m in shape.above), *((-value, m) for m in shape.below)]
-        forms = [self.ideal.value([term]).monomial_coefficients() for term in weighted]
-        columns = list(itertools.islice({e: None for form in forms for e in form}, 2 * shape.size))
-        return [[int(form.get(e, 0)) for e in columns] for form in forms]
+        weighted = shape.weighted(self.table.get(shape.key, 0))
+        return coefficient_rows((self.ideal.value([term]) for term in weighted), 2 * shape.size)
 
 
 class Interpolation:

@@ -104,8 +104,7 @@ class NumericEquations:
         """Solve above - ratio * below = 0. If the shape is wrong, the checks leave no solution."""
         columns = []
         for sample in map(self._sample, range(shape.size - 1 + _CHECKS)):
-            ratio = self._ratio(sample, jets, shape.key, unit)
-            weighted = [*((1, m) for m in shape.above), *((-ratio, m) for m in shape.below)]
+            weighted = shape.weighted(self._ratio(sample, jets, shape.key, unit))
             values = (c * math.prod(sample.numbers[s] ** e for s, e in m) for c, m in weighted)
             columns.append([value % self.prime for value in values])
         relations = modular.left_kernel(list(zip(*columns)), self.prime)

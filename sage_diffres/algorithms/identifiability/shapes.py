@@ -26,6 +26,10 @@ class Shape(NamedTuple, Generic[Key]):
     def size(self) -> int:
         return len(self.above) + len(self.below)
 
+    def weighted(self, value: int) -> list[tuple[int, Monomial]]:
+        """Return the terms of above - value * below, without their unknown coefficients."""
+        return [*((1, m) for m in self.above), *((-value, m) for m in self.below)]
+
     def quotient(self, numbers: Sequence[int | Rational]) -> JetFraction | None:
         """Return the function with these coefficients, those above first."""
         above = from_terms(zip(self.above, numbers))
