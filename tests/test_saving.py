@@ -1,3 +1,4 @@
+import json
 import pickle
 import pickletools
 import subprocess
@@ -9,6 +10,7 @@ from sage.all import load, save
 import pytest
 import saved_models
 import saved_objects
+import saved_release
 
 HERE = Path(__file__).parent
 
@@ -68,3 +70,48 @@ print(error, model("x' = x").states(), b"formats" in pickle.dumps(error))
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout == "line 1, column 2: bad (x,) False\n", run.stderr
+
+
+@pytest.fixture(scope="module")
+def pickles_of_the_release():
+    return load(str(saved_release.STORED.with_suffix(".sobj")))
+
+
+RELEASE_ANSWERS = json.loads(saved_release.STORED.with_suffix(".json").read_text(encoding="utf-8"))
+
+
+def are_equal(first, second):
+    """Errors have no equality of their own."""
+    if isinstance(first, Exception):
+        return type(first) is type(second) and first.args == second.args
+    return first == second and type(first) is type(second)
+
+
+@pytest.mark.filterwarnings("ignore:Some curves have 3 time points")
+@pytest.mark.parametrize("group", saved_release.GROUPS)
+def test_objects_of_the_release_open_whole(group, pickles_of_the_release):
+    fresh = dict(saved_release.GROUPS[group]())
+    assert fresh.keys() == RELEASE_ANSWERS[group].keys()
+    for name, answers in RELEASE_ANSWERS[group].items():
+        stored = pickle.loads(pickles_of_the_release[name])
+        assert are_equal(stored, fresh[name]), name
+        assert {key: saved_release.answer(stored, key) for key in answers} == answers, name
+        assert are_equal(pickle.loads(pickle.dumps(stored)), stored), name
+
+
+def test_the_release_stored_every_class_that_it_had():
+    signatures = json.loads((HERE / "data" / "signatures_5aef7b1.json").read_text())
+    classes = {name for name in signatures if name[0].isupper() and "." not in name}
+    stored = {found["class"] for group in RELEASE_ANSWERS.values() for found in group.values()}
+    assert stored == classes
+
+
+def test_objects_of_the_release_open_in_a_fresh_process_without_the_extras():
+    code = """
+import pickle, sys
+sys.modules["libsbml"] = sys.modules["petab"] = None
+from sage.all import load
+print(len([pickle.loads(data) for data in load("data/release_5aef7b1.sobj").values()]))
+"""
+    run = subprocess.run([sys.executable, "-c", code], cwd=HERE, capture_output=True, text=True)
+    assert run.stdout == f"{sum(map(len, RELEASE_ANSWERS.values()))}\n", run.stderr
