@@ -1,7 +1,13 @@
-"""Systems that are not in solved form, beside BLAD. Usage: general_systems.py [seconds for BLAD].
+"""Systems that are not in solved form, beside BLAD.
+
+Usage: general_systems.py [seconds for BLAD [NAME ...]]. wp_times_wp, which is not solved, runs only
+if it is named.
 
 Each answer is checked on a Taylor series of a solution, which is computed in floating point from
 the original equations, and against BLAD's ideal where BLAD finishes.
+
+The first three systems are from "D-algebraic functions" by Ait El Manssour, Sattelberger and Teguia
+Tabuguia, and quasi_steady_state is from the documentation of DifferentialAlgebra.
 """
 
 import re
@@ -41,6 +47,7 @@ SYSTEMS = {
     "wp_times_exp": (f"{WP}; z' = z; w = y*z", "y, z"),
     "wp_plus_exp": (f"{WP}; z' = z; w = y + z", "y, z"),
     "wp_plus_wp": (f"{WP}; {OTHER_WP}; z' != 0; w = y + z", "y, z"),
+    "wp_times_wp": (f"{WP}; {OTHER_WP}; z' != 0; w = y*z", "y, z"),
     "wp_of_wp": (f"w'^2 = (4*w^3 - g2*w - g3)*z'^2; {OTHER_WP}; w' != 0", "z"),
     "wp_plus_painleve": (f"{WP}; z'' = 6*z^2 + t; w = y + z", "y, z"),
     "painleve_1_plus_2": ("y'' = 6*y^2 + t; z'' = 2*z^3 + t*z + a; w = y + z", "y, z"),
@@ -91,5 +98,5 @@ def run(name, timeout):
 
 
 if __name__ == "__main__":
-    for case in SYSTEMS:
+    for case in sys.argv[2:] or [name for name in SYSTEMS if name != "wp_times_wp"]:
         run(case, float(sys.argv[1]) if len(sys.argv) > 1 else 20)

@@ -1,30 +1,21 @@
-"""Identifiability of the cases in a JSON file, checked against the answers that it gives.
+"""Identifiability of the cases in cases/identifiability.toml, checked against their answers.
 
-Usage: identifiability.py FILE SECONDS JOBS [NAME ...], where JOBS is some of local, global, functions
-and states, with commas. A case has a ``name``, the dicts ``states`` and ``outputs``, and ``inputs``.
+Usage: identifiability.py SECONDS JOBS [NAME ...], where JOBS is some of local, global, functions
+and states, with commas.
 """
 
-import json
 import sys
 from collections import Counter
-from pathlib import Path
 
 from sage.all import GF, Infinity, PolynomialRing
 
 from harness import measure
-
-from sage_diffres import ODEModel
-
-
-def model(case):
-    lines = [f"{name}' = {rate}" for name, rate in case["states"].items()]
-    lines += [f"{name} = {value}" for name, value in case["outputs"].items()]
-    return ODEModel(lines, case["inputs"], list(case["outputs"]))
+from typed_cases import cases, model
 
 
 def options(case):
-    experiments = Infinity if case["many_experiments"] else 1
-    return {"known": case.get("known", ()), "experiments": experiments}
+    experiments = Infinity if case.get("many_experiments") else 1
+    return {"known": case["known"], "experiments": experiments}
 
 
 def local_checks(case, _):
@@ -43,7 +34,7 @@ def global_verdicts(case):
     expected = case.get("verdicts") or case.get("computed_verdicts")
     if expected:
         return dict(model(case).identifiability(list(expected), **options(case)))
-    return dict(model(case).identifiability(known=case.get("known", ())))
+    return dict(model(case).identifiability(known=case["known"]))
 
 
 def global_checks(case, found):
@@ -59,8 +50,9 @@ def generators(case, states):
 
 def generates(case, larger, smaller):
     """Test the inclusion of two fields by a Gröbner basis at one point, with Sage alone."""
-    R = model(case).ring().fraction_field()
-    ring = PolynomialRing(GF(2**29 - 3), ["inverse_", *case["parameters"], *case["states"]][::-1])
+    M = model(case)
+    R, names = M.ring().fraction_field(), map(str, (*M.parameters(), *M.states()))
+    ring = PolynomialRing(GF(2**29 - 3), ["inverse_", *names][::-1])
     point = [pow(k + 2, 1001, 2**29 - 3) for k in range(ring.ngens())]
     larger, smaller = (
         [ring.fraction_field()(str(R(text))) for text in texts] for texts in (larger, smaller)
@@ -74,7 +66,7 @@ def generates(case, larger, smaller):
 
 
 def function_checks(case, found, states):
-    if "functions" in case and case["states_too"] == states:
+    if "functions" in case and case.get("states_too", False) == states:
         yield generates(case, found, case["functions"]) and generates(
             case, case["functions"], found
         )
@@ -103,8 +95,8 @@ def run(case, job, seconds):
 
 
 if __name__ == "__main__":
-    path, limit, jobs, *names = sys.argv[1:]
-    for entry in json.loads(Path(path).read_text()):
+    limit, jobs, *names = sys.argv[1:]
+    for entry in cases("identifiability"):
         if not names or entry["name"] in names:
             columns = (f"{run(entry, job, float(limit)):<30}" for job in jobs.split(","))
             print(f"{entry['name']:<36}", *columns, flush=True)

@@ -1,22 +1,17 @@
 """Systems of partial differential equations, beside BLAD under the best of several rankings.
 
-Usage: python partial.py FILE [SECONDS]
+Usage: python partial.py [SECONDS [NAME ...]], for the systems of cases/partial.toml.
 
-FILE is JSON: a list of systems, each with name, variables, unknowns, parameters, equations, nonzero,
-eliminate and, if known, relations. BLAD is called through its C interface, with each variable first in
-turn: under the elimination ranking, and under an orderly one followed by PARDI.
+BLAD is called through its C interface, with each variable first in turn: under the elimination
+ranking, and under an orderly one followed by PARDI.
 """
 
-import json
 import sys
 from functools import partial
-from pathlib import Path
-
-from sage.all import QQ, PolynomialRing
 
 from harness import measure, show
+from typed_cases import cases, partial_ring
 
-from sage_diffres import DifferentialPolynomialRing
 from sage_diffres.algorithms.elimination.primes import blad
 from sage_diffres.jets.partial import PartialOrder
 
@@ -47,9 +42,7 @@ def best_of_blad(problem, seconds):
 
 
 def run(case, seconds):
-    names = case["parameters"]
-    base = PolynomialRing(QQ, len(names), names) if names else QQ
-    ring = DifferentialPolynomialRing(base, case["unknowns"], variables=case["variables"])
+    ring = partial_ring(case)
     system = partial(ring.system, case["equations"], case["eliminate"], case["nonzero"])
 
     def agrees(found):
@@ -73,5 +66,6 @@ def run(case, seconds):
 
 
 if __name__ == "__main__":
-    for case in json.loads(Path(sys.argv[1]).read_text()):
-        run(case, float(sys.argv[2]) if sys.argv[2:] else 20)
+    for case in cases("partial"):
+        if not sys.argv[2:] or case["name"] in sys.argv[2:]:
+            run(case, float(sys.argv[1]) if sys.argv[1:] else 20)

@@ -1,24 +1,22 @@
 """Elimination from recurrences, beside Singular's elimination on the shifted equations.
 
-Usage: python recurrences.py [FILE] [--seconds 40] [--only NAME ...]
+Usage: python recurrences.py [small | growing] [--seconds 40] [--only NAME ...]
 
-Without FILE it takes families that grow. FILE is JSON: a list of systems, each with name, unknowns,
-parameters, inputs, outputs, equations, eliminate and, if known, relations, verdicts and known.
+The small systems are those of cases/recurrences.toml. The default is the families that grow.
 Singular is told how many shifts are needed, and has the parameters as variables or in its field,
 whichever is faster.
 """
 
 import argparse
-import json
 import random
 from functools import partial
-from pathlib import Path
 
 from sage.all import QQ, PolynomialRing
 
 from harness import measure, proportional, show
+from typed_cases import cases, difference_system
 
-from sage_diffres import DifferencePolynomialRing, DiscreteModel
+from sage_diffres import DiscreteModel
 
 
 def leslie(classes):
@@ -69,16 +67,9 @@ def families():
         }
 
 
-def system_of(case):
-    names = case["parameters"]
-    base = PolynomialRing(QQ, len(names), names) if names else QQ
-    ring = DifferencePolynomialRing(base, case["unknowns"])
-    return ring.system(case["equations"], case["eliminate"])
-
-
 def by_singular(case, order, has_field):
     """Return a function that eliminates from all shifts up to an order, which are made beforehand."""
-    system = system_of(case)
+    system = difference_system(case)
     shifts = [f.shift(k) for f in system.equations() for k in range(order - f.order() + 1)]
     poles = [f.shift(k) for f in system.inequations() for k in range(order - f.order() + 1)]
     terms = sorted({str(term) for f in shifts for term in f.variables()})
@@ -119,7 +110,7 @@ def run(case, seconds):
         return order, agrees if "relations" in case else None, relations[0].number_of_terms()
 
     def eliminate():
-        system = system_of(case)
+        system = difference_system(case)
         is_one = len(case["outputs"]) == 1 and len(case.get("relations", [])) <= 1
         return [system.eliminant()] if is_one else list(system.eliminate()[0])
 
@@ -139,10 +130,10 @@ def run(case, seconds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, nargs="?")
+    parser.add_argument("kind", choices=["small", "growing"], nargs="?", default="growing")
     parser.add_argument("--seconds", type=float, default=40)
     parser.add_argument("--only", nargs="*", default=[""])
     options = parser.parse_args()
-    for case in json.loads(options.file.read_text()) if options.file else families():
+    for case in cases("recurrences") if options.kind == "small" else families():
         if any(part in case["name"] for part in options.only):
             run(case, options.seconds)

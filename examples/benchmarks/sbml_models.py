@@ -1,10 +1,10 @@
 """Published SBML models: the times to load, to simulate, and to decide identifiability.
 
 Usage: sbml_models.py FOLDER SECONDS JOBS [NAME ...], where JOBS is some of load, simulate, local and
-global, with commas. The folder has NAME.xml, and outputs.json with the outputs' formulas by NAME.
+global, with commas. The folder, or a folder in it, has NAME.xml or model_NAME.xml for each name in
+cases/sbml_outputs.toml, which says what is measured.
 """
 
-import json
 import sys
 from collections import Counter
 from pathlib import Path
@@ -13,6 +13,7 @@ import sage.all  # noqa: F401
 
 import numpy as np
 from harness import measure
+from typed_cases import table
 
 from sage_diffres import ODEModel, ParseError
 
@@ -45,9 +46,11 @@ def report(path, outputs, seconds, jobs):
 
 if __name__ == "__main__":
     folder, limit, wanted, *names = sys.argv[1:]
-    for name, formulas in json.loads(Path(folder, "outputs.json").read_text()).items():
+    for name, formulas in table("sbml_outputs").items():
         if not names or name.startswith(tuple(names)):
-            for line in report(
-                Path(folder, f"{name}.xml"), formulas, float(limit), wanted.split(",")
-            ):
+            paths = sorted(Path(folder).rglob(f"*{name}.xml"))
+            if not paths:
+                print(f"{name} is not in {folder}")
+                continue
+            for line in report(paths[0], formulas, float(limit), wanted.split(",")):
                 print(f"{name:<26} {line}", flush=True)

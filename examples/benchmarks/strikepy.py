@@ -1,20 +1,18 @@
 """Local identifiability beside StrikePy, which is no dependency: install it to run this.
 
-Usage: strikepy.py FILE SECONDS NAME ..., with the file of identifiability.py.
+Usage: strikepy.py SECONDS NAME ..., with names from cases/identifiability.toml.
 """
 
 import contextlib
 import io
-import json
 import re
 import sys
 import types
-from pathlib import Path
 
 import sympy
 from harness import measure, show
-from identifiability import model
 from StrikePy.strike_goldd import strike_goldd
+from typed_cases import cases, model
 
 
 def register(case):
@@ -28,12 +26,12 @@ def register(case):
 
     outputs = list(map(formula, case["outputs"]))
     contents = {
-        "x": [[plain[name]] for name in case["states"]],
-        "p": [[plain[name]] for name in case["parameters"]],
+        "x": [[plain[str(x)]] for x in M.states()],
+        "p": [[plain[str(p)]] for p in M.parameters()],
         "u": [plain[name] for name in case["inputs"]],
         "w": [],
         "h": outputs,
-        "f": [[formula(f"{name}'")] for name in case["states"]],
+        "f": [[formula(f"{x}'")] for x in M.states()],
     }
     options = {"modelname": "case", "checkObser": 1, "maxLietime": float("inf")}
     options |= {"nnzDerU": [float("inf")] * len(contents["u"]), "nnzDerW": [float("inf")]}
@@ -49,13 +47,14 @@ def peer():
 
 
 if __name__ == "__main__":
-    path, limit, *names = sys.argv[1:]
-    for case in json.loads(Path(path).read_text()):
+    limit, *names = sys.argv[1:]
+    for case in cases("identifiability"):
         if case["name"] in names:
             register(case)
             ours = measure(lambda case=case: dict(model(case).identifiability(local=True)))
             theirs = measure(peer, float(limit), runs=1)
-            blind = {name for name in case["parameters"] if ours.result[name] != "locally"}
+            parameters = map(str, model(case).parameters())
+            blind = {name for name in parameters if ours.result[name] != "locally"}
             show(
                 case["name"], ours, theirs, agree=None if theirs.failure else blind == theirs.result
             )
