@@ -1,6 +1,5 @@
 """Verdicts, generators and reparametrisations, against known answers and against each other."""
 
-import contextlib
 import math
 import pickle
 import random
@@ -152,28 +151,31 @@ def test_a_planted_swap_is_found(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_methods_agree(seed):
-    M = model("x' = {}; z' = {}; y = c*x".format(*random_sides(random.Random(seed), "abc")))
+    """For the last three seeds the sign of ``a`` is hidden, so that both answers occur."""
+    hides_a_sign = seed >= 7
+    first, second = random_sides(random.Random(seed), ["a^2" if hides_a_sign else "a", "b", "c"])
+    M = model(f"x' = {first}{' + a^2*x' * hides_a_sign}; z' = {second}; y = c*x")
     space = observed_space(M)
     asked = list(map(variable, space.coordinates))
 
-    def both_ways(point):
+    def every_way(point):
         search = fibres.Search(Linearization(point), fibres.Request(asked))
-        found = [search.by_series(search.start()), search.by_equations(search.start())]
-        for way in (search.by_interpolation, search.by_inputs):
-            with contextlib.suppress(ArithmeticError):
-                other = way(search.start())
-                assert all(other.determines(f) == found[0].determines(f) for f in asked)
+        ways = search.by_series, search.by_equations, search.by_interpolation, search.by_inputs
+        found = [way(search.start()) for way in ways]
         return [[fibre.determines(f) for f in asked] for fibre in found]
 
-    by_series, by_equations = at_random(space, both_ways, BITS)
     report, local = M.identifiability(), M.identifiability(local=True)
-    assert by_series == by_equations == [word == "globally" for word in report.values()]
+    expected = [word == "globally" for word in report.values()]
+    assert at_random(space, every_way, BITS) == [expected] * 4
+    assert any(expected) and not (hides_a_sign and report["a"] == "globally")
     assert [word == "locally" for word in local.values()] == [
         word != "nonidentifiable" for word in report.values()
     ]
     for states in (False, True):
         found = M.identifiable_functions(states)
-        assert set(M.identifiability(found).values()) <= {"globally"}
+        assert set(M.identifiability(found).values()) == {"globally"}
+        names = map(str, (*M.parameters(), *M.states()) if states else M.parameters())
+        assert {name for name in names if report[name] == "globally"} <= set(map(str, found))
 
 
 def parameters_settled_by(narrow, text):
@@ -245,7 +247,8 @@ def test_constant_polynomials_span_the_identifiable_ones(text, linear, quadratic
     M = model(text)
     space, R = observed_space(M), PolynomialRing(QQ, "a, b, c")
     batches = constant_polynomials(fibres.fibre(space), space.parameters)
-    for expected, batch in zip((linear, quadratic), batches):
+    for expected in (linear, quadratic):
+        batch = next(batches)
         found = [
             sum(c * math.prod(R(s.name) ** e for s, e in m) for m, c in f.terms()) for f in batch
         ]

@@ -54,15 +54,25 @@ def test_relations_vanish_and_dimension_is_rank(rng, count, unknowns):
 
 @pytest.mark.parametrize("unknowns", [1, 2, 3])
 def test_formulas_and_perturbations_agree_with_the_eliminant(rng, unknowns):
-    while True:
-        system, values = parametric(rng, unknowns + 1, unknowns)
-        if len(system.unknowns()) == unknowns and system.is_super_essential():
-            break
-    expected = system.eliminant() if system.rank() == unknowns else None
-    for formula in ("carra_ferro", "complete", "sparse"):
-        value = system.resultant(formula=formula)
-        assert not value or same_up_to_scalar(value, expected)
-        assert system.implicitize(formula=formula).equation == expected
+    """A formula is zero exactly if there is no eliminant, or that has a positive co-order.
+
+    Systems are drawn until one has a resultant by every formula.
+    """
+    for _ in range(50):
+        system, _ = parametric(rng, unknowns + 1, unknowns)
+        if len(system.unknowns()) != unknowns or not system.is_super_essential():
+            continue
+        expected = system.eliminant() if system.rank() == unknowns else None
+        values = {name: system.resultant(name) for name in ("carra_ferro", "complete", "sparse")}
+        for formula, value in values.items():
+            if expected is not None and system.co_order(expected, formula) == 0:
+                assert same_up_to_scalar(value, expected)
+            else:
+                assert value == 0
+            assert system.implicitize(formula=formula).equation == expected
+        if all(values.values()):
+            return
+    pytest.fail("no system had a resultant by every formula")
 
 
 def test_formula_is_the_determinant_of_its_matrix(rng):

@@ -48,7 +48,7 @@ def test_formulas_are_the_determinants_of_their_matrices(rng, formula):
     point = {"t": 3, "a": nonzero(rng)}
     M = system.resultant_matrix(formula)
     plain = matrix(QQ, [[QQ(entry.evaluate(point)) for entry in row] for row in M.rows()])
-    assert system.resultant(formula=formula).evaluate(point) == plain.det()
+    assert system.resultant(formula=formula).evaluate(point) == plain.det() != 0
 
 
 def test_evaluation_agrees_with_expansion(rng):

@@ -143,9 +143,11 @@ def test_the_same_solutions_as_blad(seed):
     ours = system.decompose(ranking)
     assert all(f in C for C in ours for f in system.equations())
     problem = system._problem
-    for values in blad.decompose(problem.tower, ranking._order, problem.equations):
+    components = blad.decompose(problem.tower, ranking._order, problem.equations)
+    assert ours and components
+    for values in components:
         theirs = P.characteristic_set(list(map(P._wrap, values)), ranking)
-        assert not theirs.is_prime() or any(all(f in theirs for f in C) for C in ours)
+        assert theirs.is_prime() and any(all(f in theirs for f in C) for C in ours)
 
 
 @pytest.mark.parametrize("seed", range(12))

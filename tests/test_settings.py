@@ -149,6 +149,7 @@ def test_an_unknown_input_agrees_with_unknown_taylor_coefficients(seed):
     signal = " + ".join(["u0", *(f"u{k}*t^{k}" for k in range(1, 12))])
     expected = Judge(re.sub(r"\bu\b", f"({signal})", text)).identifiable(13)
     report = model(text).identifiability(local=True, unknown_inputs="u")
+    assert {"d", "x", "z"} <= set(report)
     assert all((word == "locally") == expected[name] for name, word in report.items()), text
 
 
