@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 from sage_diffres.formats import formulas
 from sage_diffres.formats.parser import Node
-from sage_diffres.formats.petab import mathematics
+from sage_diffres.formats.petab import headings, mathematics
+from sage_diffres.formats.petab.headings import Headings
 from sage_diffres.formats.petab.listing import Listing
 from sage_diffres.formats.petab.tables import Row, Table, is_identifier
 from sage_diffres.formats.sbml.mathml import exact_number
@@ -50,12 +51,6 @@ class _Observable(NamedTuple):
     scale: str
 
 
-def _rows(
-    paths: Sequence[Path], required: Sequence[str], names: Iterable[str] = ()
-) -> Iterator[Row]:
-    return (row for path in paths for row in Table(path, required, frozenset(names)).rows)
-
-
 def _new_identifier(row: Row, column: str, taken: Collection[str]) -> str:
     if (word := row.identifier(column)) in taken:
         raise row.error(column, f"{word} is there twice")
@@ -85,22 +80,32 @@ class Contents:
         self._unclaimed: dict[
             str, Table
         ] = {}  # the columns of conditions that are not in the model
-        for row in _rows(listing.parameters, ("parameterId", "estimate"), model.every):
+        self._encoding = listing.encoding
+        for row in self._rows(listing.parameters, headings.PARAMETERS, model.every):
             self._read_parameter(row)
         self._names = {*model.every, *self.parameters}
-        for path in listing.conditions:
-            self._read_conditions(Table(path, ["conditionId"], frozenset(self._names)))
-        for row in _rows(listing.observables, ("observableId", "observableFormula"), self._names):
+        for table in self._tables(listing.conditions, headings.CONDITIONS, self._names):
+            self._read_conditions(table)
+        for row in self._rows(listing.observables, headings.OBSERVABLES, self._names):
             self._read_observable(row)
         for column, table in self._unclaimed.items():
-            raise table.error(column, _unknown(column, "in the model", model.settable))
-        required = ("observableId", "simulationConditionId", "measurement", "time")
-        rows = _rows(
-            listing.measurements, required, (*self._names, *self.conditions, *self._observables)
-        )
+            pool = (*model.settable, *headings.CONDITIONS.unused)
+            raise table.error(column, _unknown(column, "in the model", pool))
+        names = (*self._names, *self.conditions, *self._observables)
+        rows = self._rows(listing.measurements, headings.MEASUREMENTS, names)
         self.measurements = list(map(self._measurement, rows))
         if not self.measurements:
             raise ValueError(f"{listing.measurements[0]} has no measurement")
+
+    def _tables(
+        self, paths: Sequence[Path], own: Headings, names: Iterable[str]
+    ) -> Iterator[Table]:
+        for path in paths:
+            yield (table := Table(path, own, frozenset(names), self._encoding))
+            table.warn_of_errors()
+
+    def _rows(self, paths: Sequence[Path], own: Headings, names: Iterable[str]) -> Iterator[Row]:
+        return (row for table in self._tables(paths, own, names) for row in table.rows)
 
     def scales(self) -> dict[str, str]:
         return {word: observable.scale for word, observable in self._observables.items()}
@@ -117,9 +122,9 @@ class Contents:
         ):
             raise row.error("estimate", f"{cell!r} is neither 0 nor 1")
         for column in ("lowerBound", "upperBound"):
-            if row.text(column):
+            if row.has(column):
                 row.number(column, may_be_infinite=True)
-        has_value = row.text("nominalValue") or not flag
+        has_value = row.has("nominalValue") or not flag
         self.parameters[word] = Parameter(
             row.number("nominalValue") if has_value else None, bool(flag)
         )
@@ -176,7 +181,8 @@ class Contents:
 
     def _overrides(self, row: Row, kind: str, places: dict[str, int]) -> dict[str, Node]:
         column = f"{kind}Parameters"
-        parts = [part.strip() for part in row.text(column).split(";") if part.strip()]
+        text = row.text(column) if places or row.has(column) else ""
+        parts = [part.strip() for part in text.split(";") if part.strip()]
         if len(parts) != (count := max(places.values(), default=0)) and (count or kind != "noise"):
             raise row.error(column, f"the observable takes {count} of these, but has {len(parts)}")
         cells = [self._cell(row, column, part) for part in parts]

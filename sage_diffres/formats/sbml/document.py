@@ -8,14 +8,19 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from xml.parsers import expat
 
-from sage_diffres.formats import archives, files
+from sage_diffres.formats import archives, doubts, files
 from sage_diffres.formats.archives import MAX_BYTES, Content
+from sage_diffres.formats.sbml import numbers
 from sage_diffres.formats.tokens import ParseError
+from sage_diffres.runtime import work
 
+T = TypeVar("T")
+_LARGE = 500_000  # bytes, over which libsbml takes a tenth of a second
 _MAX_DEPTH = 1_000  # of XML elements; libsbml recurses
 _HEAD = 4_096  # bytes that tell whether a file is XML
 _DECLARATION = re.compile(r"\s*<\?xml\b[^>]*\?>")
@@ -24,6 +29,7 @@ _ABOUT_LABELS_AND_UNITS = (10307, 10308, 10309, 10311, *range(20401, 20422))
 _ABOUT_A_PACKAGE = re.compile(
     r"L3 package '\w+' cannot be used"
 )  # a required one is refused before
+_FREE_TEXT = ("notes", "annotation", "annotation-xml")
 _DRAWINGS = ("layout", "render")  # packages that no equation depends on, whatever a file says
 
 
@@ -73,6 +79,9 @@ class _Survey:
     def __init__(self) -> None:
         self.depth, self.parser = 0, expat.ParserCreate(namespace_separator=" ")
         self.refusals: dict[str, ParseError] = {}  # for each required package, once it is used
+        self._free_depths: list[int] = []  # of the open notes and annotations
+        self._number: tuple[ParseError, dict[str, str]] | None = None  # the open cn element
+        self._parts: list[list[str]] = []  # its text
         self.parser.StartDoctypeDeclHandler = self._document_type
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
 
@@ -87,6 +96,15 @@ class _Survey:
             raise self._error(f"this is not SBML: the first element is <{word}>")
         if (level := attributes.get("level", "").strip()) not in ("2", "3"):
             raise self._error(f"SBML Levels 2 and 3 are read, not Level {level or 'unknown'}")
+        version = attributes.get("version", "").strip()
+        found = re.fullmatch(r".*/level(\d)(?:/version(\d))?(?:/core)? sbml", tag)
+        if (
+            found
+            and version.isdecimal()
+            and (found[1], int(found[2] or 1)) != (level, int(version))
+        ):
+            cause = f"its namespace is not that of Level {level} Version {version}"
+            raise self._error(f"this is not valid SBML: {cause}")  # libsbml may abort on it
         for key, value in attributes.items():
             space, _, word = key.rpartition(" ")
             if word == "required" and value.strip() in ("true", "1"):
@@ -105,8 +123,22 @@ class _Survey:
         self.depth += 1
         if self.depth > _MAX_DEPTH:
             raise self._error(f"elements are nested more than {_MAX_DEPTH} deep")
+        if (word := tag.rpartition(" ")[2]) in _FREE_TEXT:
+            self._free_depths.append(self.depth)
+        elif self._number:
+            self._parts.append([])
+        elif word == "cn" and not self._free_depths:
+            self._number, self._parts = (self._error(""), attributes), [[]]
+            self.parser.CharacterDataHandler = lambda text: self._parts[-1].append(text)
 
-    def _end(self, _: str) -> None:
+    def _end(self, tag: str) -> None:
+        if self._free_depths[-1:] == [self.depth]:
+            self._free_depths.pop()
+        elif self._number and tag.rpartition(" ")[2] == "cn":
+            place, attributes = self._number
+            if cause := numbers.fault(attributes, list(map("".join, self._parts))):
+                raise ParseError(cause, place.line, place.column)
+            self._number = self.parser.CharacterDataHandler = None
         self.depth -= 1
 
     def check(self, text: str) -> None:
@@ -129,7 +161,7 @@ def _check_scope(model: Any) -> None:
             raise refusal(reaction, f"{label(reaction)} has no kinetic law")
     for constraint in model.getListOfConstraints():
         cause = "does not enter the equations, and is not checked"
-        warnings.warn(f"line {constraint.getLine()}: a constraint {cause}", stacklevel=5)
+        doubts.warn(f"line {constraint.getLine()}: a constraint {cause}")
 
 
 def _check_errors(document: Any) -> None:
@@ -145,7 +177,7 @@ def _check_errors(document: Any) -> None:
         harmless.append(f"line {error.getLine()}: {detail or error.getShortMessage()}")
     if harmless:
         others = f" ({len(harmless) - 1} more such faults follow.)" * (len(harmless) > 1)
-        warnings.warn(f"{harmless[0]} This does not change the equations.{others}", stacklevel=5)
+        doubts.warn(f"{harmless[0]} This does not change the equations.{others}")
 
 
 def parsed(content: Content, encoding: str | None = None) -> Any:
@@ -166,15 +198,37 @@ def _too_large(name: str, size: int) -> ValueError:
     return ValueError(f"{name} has {size:,} bytes; an SBML file is limited to {MAX_BYTES:,}")
 
 
-def read(
-    path: str | os.PathLike[str], encoding: str | None = None, model: str | None = None
-) -> Any:
-    """Like ``parsed``, for a file that may be packed; ``model`` chooses among those of an archive."""
+def content_of(path: str | os.PathLike[str], model: str | None = None) -> Content:
+    """Return the bytes of a file that may be packed; ``model`` chooses among those of an archive."""
     if Path(path).exists() and not Path(path).is_file():
         raise ValueError(f"{path} is not a file")
     if archives.is_packed(path):
-        return parsed(archives.unpacked(path, model, may_be_text=False), encoding)
+        return archives.unpacked(path, model, may_be_text=False)
     archives.check_no_choice(path, model)
     if (size := Path(path).stat().st_size) > MAX_BYTES:
         raise _too_large(os.fspath(path), size)
-    return parsed(Content(Path(path).read_bytes(), os.fspath(path)), encoding)
+    return Content(Path(path).read_bytes(), os.fspath(path))
+
+
+def translated(
+    content: Content, encoding: str | None, translate: Callable[[Any], T], other_bytes: int = 0
+) -> T:
+    """Return the plain data that a function makes of libsbml's document.
+
+    Nothing interrupts libsbml, so a large file is read in a worker, whose warnings are given here.
+    ``other_bytes`` is the size of the further files that the function reads.
+    """
+    if len(content.data) + other_bytes < _LARGE:
+        return translate(parsed(content, encoding))
+
+    def with_warnings() -> tuple[T, list[Warning | str]]:
+        work.progress(f"reading {content.name}")
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always", UserWarning)
+            result = translate(parsed(content, encoding))
+        return result, [warning.message for warning in heard]
+
+    result, messages = work.run(with_warnings, cost=work.LONG)
+    for message in messages:
+        doubts.warn(message)
+    return result

@@ -164,6 +164,17 @@ class Translator:
             tree = tree.getChild(0)
         return total([self._walk(tree, scope, depth + 1), *reversed(later)])
 
+    def _quotient(self, tree: Any, scope: _Scope, depth: int) -> Node:
+        """Read a chain such as a/b*c/d, which nests to the left, as one product."""
+        later: list[Node] = []
+        while (word := self._words.get(tree.getType())) in ("times", "divide"):
+            if tree.getNumChildren() != 2:
+                break
+            factor = self._walk(tree.getChild(1), scope, depth + 1)
+            later.append(factor if word == "times" else _reciprocal(factor))
+            tree = tree.getChild(0)
+        return product([self._walk(tree, scope, depth + 1), *reversed(later)])
+
     def _walk(self, tree: Any, scope: _Scope, depth: int) -> Node:
         self._budget -= 1
         if self._budget < 0:
@@ -179,6 +190,8 @@ class Translator:
             return self._defined_call(tree, scope, depth)
         if word in ("plus", "minus") and tree.getNumChildren() == 2:
             return self._signed_terms(tree, scope, depth)
+        if word == "divide" and tree.getNumChildren() == 2:
+            return self._quotient(tree, scope, depth)
         if word == "delay":
             raise self._error("has a delay, which cannot be written as an ordinary equation")
         if word == "name_time":

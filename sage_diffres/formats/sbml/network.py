@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from sage_diffres.formats import formulas
 from sage_diffres.formats.formulas import name, number, product, total
-from sage_diffres.formats.parser import AT_EXECUTION, FUNCTIONS, Node
+from sage_diffres.formats.parser import AT_EXECUTION, DIFFERENTIATIONS, FUNCTIONS, RELATIONS, Node
 from sage_diffres.formats.sage_names import fresh_name
 from sage_diffres.formats.sbml.document import label, refusal
 from sage_diffres.formats.sbml.mathml import Translator, exact_number
 
-_RESERVED = {*FUNCTIONS, AT_EXECUTION, "pi", "diff", "Diff", "Derivative", "derivative", "Eq", "Ne"}
+_RESERVED = {*FUNCTIONS, AT_EXECUTION, "pi", *DIFFERENTIATIONS, *RELATIONS}
 
 
 class FileEvent(NamedTuple):
@@ -27,6 +27,14 @@ class FileEvent(NamedTuple):
 def _participants(reaction: Any) -> Iterator[tuple[Any, int]]:
     yield from ((reference, -1) for reference in reaction.getListOfReactants())
     yield from ((reference, 1) for reference in reaction.getListOfProducts())
+
+
+def _stated_stoichiometry(reference: Any) -> Node | None:
+    """In Level 2, libsbml turns a formula that is just a fraction into two attributes."""
+    above = exact_number(reference.getStoichiometry())
+    if above is None or not reference.getDenominator():
+        return None
+    return number(above.value / reference.getDenominator())
 
 
 def _local_parameters(reaction: Any) -> list[Any]:
@@ -161,7 +169,8 @@ class Network:
             elif kind == "parameter":
                 self._set_start(word, element.getValue(), element.isSetValue())
             elif kind != "reaction":
-                self._set_start(word, element.getStoichiometry(), True)
+                if count := _stated_stoichiometry(element):
+                    self.starts[word] = count
                 may_move = has_constraints and word in self.changeable and model.getLevel() > 2
                 if element.getId() not in targets and word in self.starts and not may_move:
                     self._numbers[element.getId()] = self.starts[word]
@@ -195,7 +204,7 @@ class Network:
             if reference.isSetId():
                 self.definitions[self.names[reference.getId()]] = found
             return found
-        given = self.meaning(reference.getId()) or exact_number(reference.getStoichiometry())
+        given = self.meaning(reference.getId()) or _stated_stoichiometry(reference)
         if given is None:
             cause = f"{label(reaction)} has no stoichiometry for {reference.getSpecies()}"
             raise refusal(reference, cause)

@@ -72,6 +72,8 @@ class Roles:
         self.at_start = {**network.starts, **self.definitions}
         needs = {w: formulas.names(f) for w, f in self.at_start.items() if w not in self.solved}
         self.order = self._ordered(needs)
+        self._starts: dict[tuple[str, bool], Node] = {}
+        self._extents = formulas.Extents()
 
     def _ordered(self, needs: Mapping[str, Collection[str]]) -> list[str]:
         """Return the names, each after those that it needs."""
@@ -103,6 +105,31 @@ class Roles:
         taken = {*self.definitions, *self.motions}
         return [word for word in self.network.elements if word not in taken]
 
+    def _is_replaced(self, word: str, is_for_all_time: bool) -> bool:
+        return bool(self.motions.get(word)) or (is_for_all_time and word in self.stepping)
+
+    def _start_of(self, word: str, is_for_all_time: bool) -> Node:
+        """Take what a value needs first, so that a long chain is no deep recursion."""
+        pending = [word]
+        while pending:
+            formula = self.at_start[current := pending[-1]]
+            missing = [
+                other
+                for other in sorted(formulas.names(formula))
+                if self._is_replaced(other, is_for_all_time)
+                if other in self.at_start and other not in self.solved
+                if (other, is_for_all_time) not in self._starts
+            ]
+            if missing:
+                pending += missing
+            elif (pending.pop(), is_for_all_time) not in self._starts:
+                start = self.start_in_constants(formula, is_for_all_time)
+                if cause := self._extents.obstacle(start):
+                    place = self.network.place(current)
+                    raise refusal(place, f"the initial value of {current} {cause}")
+                self._starts[current, is_for_all_time] = start
+        return self._starts[word, is_for_all_time]
+
     def start_in_constants(self, formula: Node, is_for_all_time: bool = False) -> Node:
         """Write the value of a formula at time 0 in the constants.
 
@@ -112,13 +139,13 @@ class Roles:
         def image(word: str) -> Node | None:
             if word == self.network.time:
                 return number(0)
-            if not self.motions.get(word) and not (is_for_all_time and word in self.stepping):
+            if not self._is_replaced(word, is_for_all_time):
                 return None
             if word in self.solved or word not in self.at_start:
                 raise ValueError(
                     f"an initial value needs that of {word}, which the file does not give"
                 )
-            return self.start_in_constants(self.at_start[word], is_for_all_time)
+            return self._start_of(word, is_for_all_time)
 
         if any(node.kind == "derivative" for node in formulas.nodes(formula)):
             raise ValueError("an initial value that holds a rate cannot count as known")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sage_diffres.formats import archives, files, formulas
 from sage_diffres.formats.archives import Content
@@ -125,15 +125,53 @@ def content_of(path: str | os.PathLike[str], model: str | None) -> Content:
     return Content(Path(path).read_bytes(), os.fspath(path))
 
 
-def _from_document(
-    cls: type[ODEModel],
+class Place(NamedTuple):
+    """An element of the file, as a message names it."""
+
+    label: str
+    line: int
+    column: int
+
+
+class Draft(NamedTuple):
+    """The arguments of a model, which need libsbml no longer. Each line has the place it is from."""
+
+    lines: list[tuple[str, Place | None]]
+    inputs: list[str]
+    outputs: list[str]
+    algebraic: list[str]
+    time: str
+    values: dict[str, str]
+    nominal: dict[str, str]
+
+    def model(self, cls: type[ODEModel]) -> ODEModel:
+        lines, roles = self.lines, (self.inputs, self.outputs, self.algebraic, self.time)
+        try:
+            return cls(
+                "\n".join(line for line, _ in lines), *roles, self.values, self.nominal, True
+            )
+        except ParseError as error:
+            line, place = lines[error.line - 1] if error.line <= len(lines) else ("a value", None)
+            if place is None:
+                raise ValueError(f"in {line[:200]}: {error.cause}") from None
+            raise ParseError(f"in {place.label}: {error.cause}", place.line, place.column) from None
+
+
+def _place(element: Any) -> Place | None:
+    if element is None:
+        return None
+    return Place(document.label(element), element.getLine(), max(element.getColumn(), 1))
+
+
+def drafted(
     source: Any,
     outputs: Any,
     inputs: Any,
     fixed: Any = (),
     known: Any = False,
     known_sizes: bool = True,
-) -> ODEModel:
+) -> Draft:
+    """Translate libsbml's document, with the options of ``from_sbml``."""
     network = Network(source.getModel())
     options = _Options(network)
     observed, driven = options.outputs(outputs), options.inputs(inputs)
@@ -143,30 +181,8 @@ def _from_document(
     lines, all_inputs, algebraic, numbers, nominal = equations.translated(roles, choices)
     if not lines:
         raise ValueError("the model in the file has no species, parameter or compartment")
-    text = "\n".join(line for line, _ in lines)
-    try:
-        return cls(
-            text, all_inputs, list(observed), algebraic, network.time, numbers, nominal, True
-        )
-    except ParseError as error:
-        line, element = lines[error.line - 1] if error.line <= len(lines) else ("a value", None)
-        if element is None:
-            raise ValueError(f"in {line[:200]}: {error.cause}") from None
-        raise document.refusal(element, f"in {document.label(element)}: {error.cause}") from None
-
-
-def _from_sbml(
-    cls: type[ODEModel],
-    path: str | os.PathLike[str],
-    outputs: Any,
-    inputs: Any,
-    fixed: Any = (),
-    known: Any = False,
-    known_sizes: bool = True,
-    model: str | None = None,
-) -> ODEModel:
-    source = document.read(path, model=model)
-    return _from_document(cls, source, outputs, inputs, fixed, known, known_sizes)
+    placed = [(line, _place(element)) for line, element in lines]
+    return Draft(placed, all_inputs, list(observed), algebraic, network.time, numbers, nominal)
 
 
 @in_session
@@ -222,7 +238,9 @@ def from_sbml(
         sage: ODEModel.from_sbml(path, {"y": "scale*x"}, known_initial_values=True).identifiability()["scale"]
         'globally'
     """
-    return _from_sbml(cls, path, outputs, inputs, fixed, known_initial_values, known_sizes, model)
+    options = outputs, inputs, fixed, known_initial_values, known_sizes
+    content = document.content_of(path, model)
+    return document.translated(content, None, lambda source: drafted(source, *options)).model(cls)
 
 
 @in_session
@@ -258,4 +276,5 @@ def from_file(
         return cls(files.decoded(*content, encoding), inputs, outputs, algebraic, time)
     if algebraic or time:
         raise ValueError("an SBML file says what is algebraic and what the time is; pass neither")
-    return _from_document(cls, document.parsed(content, encoding), outputs, inputs)
+    draft = document.translated(content, encoding, lambda source: drafted(source, outputs, inputs))
+    return draft.model(cls)

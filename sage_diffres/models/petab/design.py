@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from sage_diffres.formats.sage_names import fresh_name
 from sage_diffres.formats.sbml import document
 from sage_diffres.formats.sbml.network import Network
 from sage_diffres.formats.tokens import ParseError
-from sage_diffres.models.methods.files import _from_document
+from sage_diffres.models.methods.files import Draft, drafted
 from sage_diffres.models.model import ODEModel
 
 
@@ -112,24 +113,19 @@ def _outputs(network: Network, contents: Contents) -> dict[tuple[str, str], str]
     return found
 
 
-def read(path: Path) -> tuple[ODEModel, Design]:
-    files = listing.read(path)
-    try:
-        source = document.read(files.model)
-        contents = Contents(files, _model_names(Network(model := source.getModel())))
-        _enter_parameters(model, contents)
-        outputs = _outputs(network := Network(model), contents)
-        conditions = _conditions(model, network, contents)
-        observed = {name: formula for (_, formula), name in outputs.items()}
-        built = _from_document(ODEModel, source, observed, (), (), False, False)
-    except ParseError as error:
-        raise ParseError(f"in {files.model}: {error.cause}", error.line, error.column) from None
+def _drafted(files: listing.Listing, source: Any) -> tuple[Draft, Design]:
+    contents = Contents(files, _model_names(Network(model := source.getModel())))
+    _enter_parameters(model, contents)
+    outputs = _outputs(network := Network(model), contents)
+    conditions = _conditions(model, network, contents)
+    observed = {name: formula for (_, formula), name in outputs.items()}
+    draft = drafted(source, observed, (), known_sizes=False)
     table = contents.parameters
     rows = [
         Row(m.observable, outputs[m.observable, formulas.text(m.formula)], *m[2:])
         for m in contents.measurements
     ]
-    return built, Design(
+    return draft, Design(
         {key: network.names[key] for key in table},
         {key: value for key, (value, _) in table.items() if value is not None},
         [key for key, parameter in table.items() if parameter.is_estimated],
@@ -138,3 +134,15 @@ def read(path: Path) -> tuple[ODEModel, Design]:
         rows,
         contents.scales(),
     )
+
+
+def read(path: Path, encoding: str | None) -> tuple[ODEModel, Design]:
+    files = listing.read(path, encoding)
+    tables = (*files.parameters, *files.conditions, *files.observables, *files.measurements)
+    size = sum(table.stat().st_size for table in tables)
+    try:
+        content = document.content_of(files.model)
+        draft, design = document.translated(content, None, partial(_drafted, files), size)
+        return draft.model(ODEModel), design
+    except ParseError as error:
+        raise ParseError(f"in {files.model}: {error.cause}", error.line, error.column) from None

@@ -235,12 +235,19 @@ class PEtabProblem(SageObject):
 
 
 @in_session
-def read_petab(path: str | os.PathLike[str], *, timeout: float | None = None) -> PEtabProblem:
+def read_petab(
+    path: str | os.PathLike[str], *, encoding: str | None = None, timeout: float | None = None
+) -> PEtabProblem:
     r"""
     Read a PEtab problem of format 1, from its YAML file or its folder. This needs the extra ``petab``.
 
     A fault in a table raises an error that has the file, the row and the column. No formula is run as
-    code, and no address is opened.
+    code, and no address is opened. A row or a column that is left out gets a warning.
+
+    INPUT:
+
+    - ``path`` -- the YAML file, or a folder that holds one
+    - ``encoding`` -- that of the tables which are not in Unicode (default: Windows-1252)
 
     EXAMPLES::
 
@@ -249,5 +256,5 @@ def read_petab(path: str | os.PathLike[str], *, timeout: float | None = None) ->
         sage: P.identifiability(local=True)["k_off"]
         'locally'
     """
-    model, found = design.read(Path(path))
+    model, found = design.read(Path(path), encoding)
     return PEtabProblem(model, found.as_data())
