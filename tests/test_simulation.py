@@ -117,7 +117,7 @@ def test_nominal_values_are_defaults():
         ("x'^2 = x", T, {"x": -4}, ValueError, "no real root"),
         ("x' = z; z' = -x; x^2 + z^2 = 25", T, {"x": 3, "z": 1}, ValueError, "make z = 4"),
         ("x' = 1", [2, 1], {"x": 0}, ValueError, "increase"),
-        ("x' = 1", 5, {"x": 0}, ValueError, "list of real numbers"),
+        ("x' = 1", 5, {"x": 0}, TypeError, "list of real numbers"),
         ("x' = x^2", T, {"x": 1}, ArithmeticError, "time (1|0.99|0.75)"),
         ("x' = 1/x", T, {"x": 0}, ArithmeticError, "x' is infinite or undefined at time 0"),
         ("x' = -1; z' = sqrt(x)", T, {"x": 1, "z": 0}, ArithmeticError, "x is negative"),

@@ -13,7 +13,8 @@ from typing import Any
 
 from sage.all import QQ
 
-from sage_diffres.formats.parser import MAX_EXPONENT, SWITCHES, Node, Parser
+from sage_diffres.formats import escapes
+from sage_diffres.formats.parser import MAX_EXPONENT, MAX_NESTING, SWITCHES, Node, Parser
 from sage_diffres.formats.tokens import spelled, tokenize
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -40,7 +41,11 @@ _EXACT: dict[str, Callable[..., Any]] = {
     "quotient": lambda a, b: (a / b).trunc(),
     "rem": lambda a, b: a - b * (a / b).trunc(),
 }
-_MOST_EXACT_BITS = 1 << 16
+_MOST_EXACT_BITS = 1 << 16  # of a power
+_MOST_BITS = 1 << 20  # of a sum or a product
+_MOST_SYMBOLS = 100_000  # in a formula with others put in
+_BITS_IN_A_SYMBOL = 32  # a long number counts as several
+_FEW_SYMBOLS, _FEW_LEVELS = 1_000, 30
 
 
 def name(word: str) -> Node:
@@ -127,6 +132,38 @@ def substituted(node: Node, image: Callable[[str], Node | None]) -> Node:
     return node._replace(children=tuple(substituted(child, image) for child in node.children))
 
 
+class Extents:
+    """Measures formulas into which others were put. Those are shared, so this is quick.
+
+    Writing them out is not: in a chain such as a = b*b, b = c*c, each link doubles the length.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Node, int, int]] = {}  # the node keeps its id in use
+
+    def _size_and_depth(self, node: Node) -> tuple[int, int]:
+        if id(node) not in self._known:
+            parts = list(map(self._size_and_depth, node.children))
+            depth = max((depth for _, depth in parts), default=0)
+            bits = QQ(node.value).height().nbits() if node.kind == "number" else 0
+            own = 1 + int(bits) // _BITS_IN_A_SYMBOL
+            self._known[id(node)] = node, own + sum(size for size, _ in parts), 1 + depth
+        return self._known[id(node)][1:]
+
+    def is_short(self, formula: Node) -> bool:
+        size, depth = self._size_and_depth(formula)
+        return size <= _FEW_SYMBOLS and depth <= _FEW_LEVELS
+
+    def obstacle(self, formula: Node) -> str | None:
+        """Say which limit a formula passes, if any."""
+        size, depth = self._size_and_depth(formula)
+        if size > _MOST_SYMBOLS:
+            return f"has over {_MOST_SYMBOLS:,} symbols once it is written out"
+        if depth > 2 * MAX_NESTING:
+            return f"is nested more than {2 * MAX_NESTING} deep once it is written out"
+        return None
+
+
 def _number_text(value: Any) -> str:
     """Write a decimal where that is exact, and else a fraction."""
     above, below = map(int, QQ(value).as_integer_ratio())
@@ -187,6 +224,7 @@ class _FormulaParser(Parser):
 
 def read(source: str) -> Node:
     """Parse one formula."""
+    escapes.check(source)
     tokens = tokenize(source, orderings=True)
     declared = {token.text for token in tokens}
     return _FormulaParser(source, declared, True, tokens, has_switches=True).whole()
@@ -204,8 +242,19 @@ def settled(switch: Node, numbers: Mapping[str, Any]) -> Node:
     return parts[-1] if len(parts) % 2 else switch
 
 
+def _exact_chain(node: Node, values: Sequence[Any]) -> Any:
+    is_sum = node.kind == "sum"
+    operations = (operator.add, operator.sub) if is_sum else (operator.mul, operator.truediv)
+    result = QQ(0 if is_sum else 1)
+    for value, is_inverse in zip(values, node.value):
+        result = operations[is_inverse](result, value)
+        if result.height().nbits() > _MOST_BITS:
+            return None
+    return result
+
+
 def exact(node: Node, numbers: Mapping[str, Any]) -> Any:
-    """Return the value as a rational number, or ``None`` if plain arithmetic does not give one."""
+    """Return the value as a rational number, or ``None`` if plain arithmetic gives no short one."""
     if node.kind in ("number", "name"):
         return QQ(node.value) if node.kind == "number" else numbers.get(node.value)
     if (node.kind, node.value) == ("call", "piecewise"):
@@ -214,10 +263,8 @@ def exact(node: Node, numbers: Mapping[str, Any]) -> Any:
     if node.kind == "derivative" or any(value is None for value in values):
         return None
     try:
-        if node.kind == "sum":
-            return sum(-value if flag else value for value, flag in zip(values, node.value))
-        if node.kind == "product":
-            return QQ.prod(1 / value if flag else value for value, flag in zip(values, node.value))
+        if node.kind in ("sum", "product"):
+            return _exact_chain(node, values)
         if node.kind == "call":
             return QQ(_EXACT[node.value](*values)) if node.value in _EXACT else None
         base, exponent = values

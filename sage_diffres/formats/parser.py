@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from sage.all import QQ, ZZ
 
+from sage_diffres.formats import escapes
 from sage_diffres.formats.tokens import ParseError, Token, error_at, tokenize
 
 MAX_NESTING = 100
@@ -32,6 +33,8 @@ SWITCHES: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("and", "or", "xor"), (1, math.inf)),
     AT_EXECUTION: (1, 1),
 }
+DIFFERENTIATIONS = ("diff", "Diff", "Derivative", "derivative")
+RELATIONS = ("Eq", "Ne")
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _CONTINUES_AFTER = {"+", "-", "*", "/", "^", "=", "!="}
@@ -99,7 +102,9 @@ class Parser:
         comparison, which is a call named by its sign, and the ``SWITCHES`` several arguments.
         """
         self.text, self.declared, self.has_switches = text, declared, has_switches
-        tokens = tokens or tokenize(text, orderings=has_switches)
+        if not tokens:
+            escapes.check(text, declared)
+            tokens = tokenize(text, orderings=has_switches)
         self.tokens = [t for t in tokens if t.kind != "newline"] if one else _joined(tokens)
         self.position = self.depth = 0
 
@@ -127,6 +132,10 @@ class Parser:
         return self._error(
             f"expected {wanted}, found {found.get(token.kind, repr(token.text[:20]))}"
         )
+
+    def _is_keyword(self, token: Token) -> bool:
+        """Tell whether a word such as diff or Eq has its usual meaning."""
+        return True
 
     def equations(self) -> list[Equation]:
         """Read all equations; a pair of square or curly brackets may surround them."""
@@ -163,7 +172,8 @@ class Parser:
 
     def equation(self) -> Equation:
         """Read one equation, inequation or expression."""
-        if self._peek().text in ("Eq", "Ne") and self._peek(1).kind == "(":
+        is_relation = self._peek().text in RELATIONS and self._is_keyword(self._peek())
+        if is_relation and self._peek(1).kind == "(":
             relation = "=" if self._expect("name").text == "Eq" else "!="
             self._expect("(")
             left = self._sum()
@@ -277,7 +287,7 @@ class Parser:
         if token := self._take("number"):
             return Node("number", token.offset, self._number(token))
         if token := self._take("name"):
-            if token.text in ("diff", "Diff", "Derivative", "derivative") and self._take("("):
+            if token.text in DIFFERENTIATIONS and self._is_keyword(token) and self._take("("):
                 return self._diff(token)
             if token.text[0] == "d" and token.text not in self.declared:
                 return self._leibniz(token) or Node("name", token.offset, token.text)

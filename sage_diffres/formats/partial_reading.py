@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
+from sage_diffres.formats import escapes
 from sage_diffres.formats.dialects import latex, mathematica
 from sage_diffres.formats.parser import Node, Parser
 from sage_diffres.formats.reading import Reader
 from sage_diffres.formats.subscripts import readings
-from sage_diffres.formats.tokens import Token, error_at, spelled
+from sage_diffres.formats.tokens import Token, error_at, spelled, tokenize
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.partial import PartialDerivations, Variables, derived
 from sage_diffres.jets.tower import Tower
@@ -38,14 +39,18 @@ class _PartialParser(Parser):
         )
 
 
-def _tokens(text: str) -> list[Token] | None:
+def _tokens(text: str) -> list[Token]:
     if mathematica.applies(text) and not latex.applies(text.replace("\\[", "[")):
         for name in sorted(set(re.findall(r"(\w+)\[[^\W\d]\w*,", text)) - {"D"}):
             if bare := re.search(rf"\b{name}\b(?![][])", text):
                 cause = f"{name}[...] may be the function or a derivative; write {name}_x for a derivative"
                 raise error_at(text, bare.start(), cause)
         return mathematica.translate(text).tokens
-    return latex.translate(text, has_concentrations=False).tokens if latex.applies(text) else None
+    return (
+        latex.translate(text, has_concentrations=False).tokens
+        if latex.applies(text)
+        else tokenize(text)
+    )
 
 
 class PartialReader(Reader):
@@ -58,6 +63,7 @@ class PartialReader(Reader):
         self._subscripted: dict[str, Symbol | None] = {}
 
     def _parser(self, one: bool) -> Parser:
+        escapes.check(self.text, self.names)
         return _PartialParser(self.text, self.names, one, _tokens(self.text))
 
     def _stem(self, word: str) -> str | None:

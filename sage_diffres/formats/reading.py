@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from typing import Any
 
 from sage.all import QQ, ZZ
@@ -54,6 +55,18 @@ class Reader:
         self.names = {spelled(name): name for name in (*tower.names, *self.constants)}
         self.names.update((name, name) for name in (*tower.names, *self.constants))
         self.time = tower.derivation.time()
+        if not text.isascii():
+            self._check_spellings()
+
+    def _check_spellings(self) -> None:
+        """Text is read in Unicode's normal form, in which the micro sign is the letter mu."""
+        forms: dict[str, str] = {}
+        for name in (*self.tower.names, *self.constants):
+            other = forms.setdefault(normal := unicodedata.normalize("NFKC", name), name)
+            for word in (name, other) if other != name else ():
+                if word != normal and word in self.text:
+                    cause = f"text cannot tell the names {other!a} and {name!a} apart; rename one"
+                    raise error_at(self.text, self.text.index(word), cause)
 
     def error(self, node: Node, cause: str) -> ParseError:
         return error_at(self.text, node.offset, cause)

@@ -10,8 +10,10 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
+from sage_diffres.formats import escapes
 from sage_diffres.formats.dialects import latex, programs, source
 from sage_diffres.formats.dialects.common import blanked, made
+from sage_diffres.formats.lowered import Rewriting
 from sage_diffres.formats.parser import FUNCTIONS, MAX_ORDER, SWITCHES, Equation, Node, Parser
 from sage_diffres.formats.reading import Reader
 from sage_diffres.formats.tokens import ParseError, Token, error_at, spelled, with_plain_line_ends
@@ -41,7 +43,11 @@ def shifted_terms(text: str) -> list[re.Match[str]]:
 
 
 def has_derivative(text: str) -> bool:
-    return bool(_DERIVATIVE.search(_without_comments(text)))
+    """``D(n+1)`` and ``D(n)`` are terms of a sequence."""
+    code = _without_comments(text)
+    for index in {term["index"] for term in shifted_terms(text)}:
+        code = blanked(code, rf"\b(?:D|diff)\(\s*{index}\s*(?:[-+−]\s*\d+\s*)?\)")
+    return bool(_DERIVATIVE.search(code))
 
 
 @contextlib.contextmanager
@@ -53,9 +59,10 @@ def pointing_to(class_name: str, text: str, functions: Collection[str] = ()) -> 
     try:
         yield
     except ParseError as error:
+        rewriting = Rewriting(text)
         terms = [
             term
-            for term in shifted_terms(text)
+            for term in shifted_terms(rewriting.text)
             if not functions or (term["name"] in functions and term["index"] not in functions)
         ]
         if not terms:
@@ -64,7 +71,7 @@ def pointing_to(class_name: str, text: str, functions: Collection[str] = ()) -> 
             cause = f"{error.cause}; if {terms[0][0]} is a shift, {MIXED}"
             raise ParseError(cause, error.line, error.column) from None
         cause = f"{terms[0][0]} is a shift, so this is a recurrence; use {class_name}"
-        raise error_at(text, terms[0].start(), cause) from None
+        raise rewriting.error(terms[0].start(), cause) from None
 
 
 class _Translator(latex.Translator):
@@ -91,16 +98,46 @@ class _Translator(latex.Translator):
         return bool(is_index or words.isdigit())
 
 
+def _plain_names(tokens: list[Token], index: str, declared: Collection[str]) -> set[str]:
+    """Return the names that are no part of a derivative such as dx/dt, which is to be refused.
+
+    So dose/dt is a quotient, and so is dx(n)/dt if dx is declared or also stands elsewhere.
+    """
+    names = {token.text for token in tokens if token.kind == "name"}
+    below, elsewhere = {"dt", f"d{index}"} & names, set(declared)
+    for k, token in enumerate(tokens if below else ()):
+        following = " ".join(other.text for other in tokens[k + 1 : k + 10])
+        bar = re.match(r"(?:\^ \d |\d )?(?:\w+ )?(?:\( \w+ \) )?/ (\w+)", following)
+        is_like_a_name = token.text[1:] in names or re.fullmatch(r"d\w?\d*", token.text)
+        is_above = bar and bar[1] in below and is_like_a_name
+        is_below = token.text in below and not following.startswith("(")
+        if not is_above and not is_below:
+            elsewhere.add(token.text)
+    return {index, *elsewhere} if below else names
+
+
 class ShiftParser(Parser):
     """A subscript in braces that has no index is part of the name."""
 
     def __init__(
-        self, text: str, index: str, one: bool, tokens: list[Token], has_switches: bool = False
+        self,
+        text: str,
+        index: str,
+        one: bool,
+        tokens: list[Token],
+        has_switches: bool = False,
+        declared: Collection[str] = (),
     ) -> None:
-        names = {token.text for token in tokens if token.kind == "name"}
-        is_leibniz = f"d{index}" in names or re.search(r"\bd\w+\s*/\s*dt\b", text)
-        super().__init__(text, {index} if is_leibniz else names, one, tokens, has_switches)
+        super().__init__(text, _plain_names(tokens, index, declared), one, tokens, has_switches)
         self.index = index
+
+    def _is_keyword(self, token: Token) -> bool:
+        """In Ne(n+1) or diff(0), the word is the name of a sequence."""
+        start = self.position + (self._peek() is token)
+        following = " ".join(other.text for other in self.tokens[start : start + 5])
+        return not re.match(
+            rf"\( (?:(?:{self.index}|\d+)(?: [-+−] (?:{self.index}|\d+))?) \)", following
+        )
 
     def _subscripted(self, node: Node) -> Node:
         """Read the rest of ``x_{n+1}``, ``x_{1,n+1}`` or ``x_{1}``."""
@@ -136,7 +173,7 @@ def in_either_notation(text: str, index: str, read: Callable[[list[Token]], T]) 
     if latex.applies(blanked(code, r"_\{")):
         return checked(latex.translated(_Translator(code, index)).tokens)
     try:
-        return checked(programs.translate(blanked(code, "@DDSmodel")).tokens)
+        return checked(programs.translate(blanked(code, "@DDSmodel"), index).tokens)
     except ParseError:
         if re.search(rf"_\{{|_{index}\b", code) and "*" not in _without_comments(code):
             with contextlib.suppress(ParseError):
@@ -196,9 +233,11 @@ class ShiftReader(Reader):
                 self.names.setdefault("_".join(numbered.groups()), name)
         self.sequences = {word for word, name in self.names.items() if tower.is_indeterminate(name)}
         self._tokens: list[Token] = []
+        self._rewriting = Rewriting(text, self.index, self.sequences, self.names)
+        self.text = self._rewriting.text
 
     def _parser(self, one: bool) -> Parser:
-        return ShiftParser(self.text, self.index, one, self._tokens)
+        return ShiftParser(self.text, self.index, one, self._tokens, declared=self.names)
 
     def _checked(self, parse: Callable[[], list[Equation]]) -> list[Equation]:
         """An unknown name counts against a notation, since LaTeX has rx_n for r*x(n)."""
@@ -212,7 +251,13 @@ class ShiftReader(Reader):
                     pending += node.children
             return found
 
-        return in_either_notation(self.text, self.index, read)
+        escapes.check(self.text, self.names)
+        with self._rewriting.errors_in_the_original():
+            return in_either_notation(self.text, self.index, read)
+
+    def difference(self, equation: Equation) -> JetFraction:
+        with self._rewriting.errors_in_the_original():
+            return super().difference(equation)
 
     def single(self) -> Equation:
         return self._checked(lambda: [Reader.single(self)])[0]

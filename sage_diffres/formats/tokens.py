@@ -74,11 +74,11 @@ def error_at(text: str, offset: int, cause: str) -> ParseError:
 
 
 def spelled(name: str) -> str:
-    """Spell out the Greek letters of a name."""
+    """Spell out the Greek letters of a name, among which the micro sign counts."""
     if name.isascii():
         return name
     letters = []
-    for letter in name:
+    for letter in unicodedata.normalize("NFKC", name):
         found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
         word = found[2].lower().replace("lamda", "lambda") if found else letter
         letters.append(word.capitalize() if found and found[1] == "CAPITAL" else word)
@@ -118,7 +118,8 @@ def tokenize(
             tokens.append(Token(ORDERINGS[word], word, offset))
         elif kind == "operator":
             if word not in _OPERATORS:
-                raise error_at(text, offset, f"unexpected character {word[0]!r}")
+                advice = '; write LaTeX as a raw string, r"..."' * (word in "\a\b")
+                raise error_at(text, offset, f"unexpected character {word[0]!r}{advice}")
             tokens.append(Token(_OPERATORS[word], word, offset))
         elif kind == "name" and not word.isascii():
             tokens += _name_tokens(word, offset)
@@ -131,8 +132,16 @@ def tokenize(
     return [*tokens, Token("end", "", len(text))]
 
 
+def is_prime(text: str, offset: int) -> bool:
+    """Tell whether a derivative is written by a prime there, and not by a dot or by words."""
+    return text.startswith((*_PRIMES, r"\prime"), offset)
+
+
 def is_name(word: str) -> bool:
-    """Tell whether ``word`` is one name, which reads back as it is."""
+    """Tell whether ``word`` is one name, which reads back as it is or in Unicode's normal form."""
     if word.isascii():
         return word.isidentifier()
-    return word.isidentifier() and [token.text for token in tokenize(word)] == [word, ""]
+    normal, found = unicodedata.normalize("NFKC", word), _TOKEN.fullmatch(word)
+    if not (normal.isidentifier() and found and found.lastgroup == "name"):
+        return False
+    return [token.text for token in _name_tokens(word, 0)] == [normal]

@@ -73,9 +73,9 @@ def _declared_functions(original: str, text: str) -> set[str]:
     return found
 
 
-def _with_derivatives(tokens: list[Token]) -> list[Token]:
+def _with_derivatives(tokens: list[Token], index: str) -> list[Token]:
     """Rewrite the operator in ``D(x)``, ``D(D(x))``, ``D(x)(t)`` and ``(D@@2)(x)(t)``."""
-    arguments = {"t"} | {
+    arguments = {"t", index} | {
         tokens[k + 2].text
         for k in range(len(tokens))
         if kinds(tokens, k, 4) == ["primes", "(", "name", ")"]
@@ -145,7 +145,8 @@ def _julia(text: str, tokens: list[Token]) -> list[Token]:
     return with_coefficients(text, equations)
 
 
-def translate(text: str) -> Source:
+def translate(text: str, index: str = "t") -> Source:
+    """``D(t)`` is no derivative of t, and neither is ``D`` at the ``index`` of a recurrence."""
     is_julia = bool(_JULIA.search(blanked(text, r"#.*|%.*|(?<!\S)//.*")))
     code = _without_comments(text, is_julia)
     functions = _declared_functions(text, code)
@@ -156,7 +157,7 @@ def translate(text: str) -> Source:
         functions.update(name for name in calls if name.isidentifier() and name not in FUNCTIONS)
     if any(token.kind == ":=" for token in tokens):
         tokens = _without_assignments(tokens)
-    tokens = _with_derivatives(tokens)
+    tokens = _with_derivatives(tokens, index)
     return Source(
         text, _julia(text, tokens) if is_julia else tokens, frozenset(map(spelled, functions))
     )

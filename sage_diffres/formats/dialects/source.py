@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from sage_diffres.formats import timed
+from sage_diffres.formats import escapes, timed
 from sage_diffres.formats.dialects import concentrations, latex, mathematica, programs
 from sage_diffres.formats.dialects.code import arrays, monolix, mrgsolve, nonmem, rxode
 from sage_diffres.formats.dialects.common import (
@@ -30,7 +30,24 @@ _TOOLS = (*_WITH_FREE_TEXT, arrays, rxode, catalyst, antimony)
 _SILENT = r"(?:#|%|//|@named |@mtk|\\label|\\tag).*|\(\*[\s\S]*?(?:\*\)|\Z)|/\*[\s\S]*?(?:\*/|\Z)"
 _LABEL = r"(?:\[\d+\]|\(\d+(?:\.\d+)?[a-z]?\))[ \t]*+(?=[;,.]?[ \t]*+(?:$|\r|#|%|//|\\\\))"
 _NUMBERING = r"\(\d+[a-z]?\)|\[\d+\]|\d+[.)]"
+_FILE_NAME = re.compile(r"[^=;<>\n\r]*[\w)]\.([A-Za-z]\w{0,7})")
 _AFTER_OPERAND = r"[\w)\]}'′,;.]"
+
+
+def check_is_model_text(text: str) -> None:
+    """Refuse what is given by mistake for the equations: a file's name, SBML, or mangled LaTeX."""
+    start = text.strip("\ufeff \t\r\n")
+    if re.match(r"<(?:\?xml|!--|(?:\w+:)?sbml)", start):
+        cause = "this is XML; save SBML in a file, and read that with ODEModel.from_sbml"
+        raise error_at(text, 0, cause)
+    if found := _FILE_NAME.fullmatch(start):
+        is_sbml = found[1].lower() in ("xml", "sbml", "omex")
+        reader = "from_sbml or from_file" if is_sbml else "from_file"
+        reader = "read_petab" if found[1].lower() in ("yaml", "yml") else reader
+        if not re.search(r"['′]\s*[-+*]|#|%", start):
+            cause = f"this looks like the name of a file, not like equations; use {reader}"
+            raise error_at(text, 0, cause)
+    escapes.check(text)
 
 
 def without_labels(text: str) -> str:
@@ -155,6 +172,7 @@ def read(text: str, listed: Collection[str] = ()) -> Source:
 
     The caller has ``listed`` some names as outputs or constants, so those are no derivatives.
     """
+    check_is_model_text(text)
     code = blanked(with_plain_line_ends(text), _SILENT)
     if not any(timed.spans(code)) or any(tool.applies(code, listed) for tool in _WITH_FREE_TEXT):
         return _translated(text, listed)._replace(text=text)

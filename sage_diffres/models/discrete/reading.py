@@ -7,8 +7,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from sage_diffres.formats import formulas, shifts
+from sage_diffres.formats import escapes, formulas, shifts
+from sage_diffres.formats.dialects.source import check_is_model_text
+from sage_diffres.formats.lowered import Rewriting
 from sage_diffres.formats.parser import FUNCTIONS, SWITCHES, Equation, Node
 from sage_diffres.formats.shifts import MIXED, ShiftParser
 from sage_diffres.formats.tokens import ParseError, Token, error_at, spelled
@@ -183,9 +186,14 @@ class _Assembly:
             found |= new
 
     def _values(self, given: Mapping[str, Node]) -> dict[str, Node]:
-        found: dict[str, Node] = {}
+        found, numbers, extents = dict[str, Node](), dict[str, Any](), formulas.Extents()
         for word, _ in in_order_of_use({Symbol(word, 0): f for word, f in given.items()}):
             found[word] = formulas.substituted(given[word], found.get)
+            numbers[word] = formulas.exact(given[word], numbers)
+            if not extents.is_short(found[word]) and numbers[word] is not None:
+                found[word] = formulas.number(numbers[word])._replace(offset=given[word].offset)
+            if cause := extents.obstacle(found[word]):
+                raise self.resolver.error(given[word], f"the value of {word} {cause}")
         return found
 
     @cached_property
@@ -297,19 +305,25 @@ class _Assembly:
 
 
 def read_model(text: str, declared: Declarations) -> WrittenRecurrence:
-    index = declared.index or _index(text)
-    return shifts.in_either_notation(
-        text, index, lambda tokens: _Assembly(text, index, declared, tokens).model()
-    )
+    check_is_model_text(text)
+    rewriting = Rewriting(text)
+    text, index = rewriting.text, declared.index or _index(rewriting.text)
+    with rewriting.errors_in_the_original():
+        return shifts.in_either_notation(
+            text, index, lambda tokens: _Assembly(text, index, declared, tokens).model()
+        )
 
 
 def read_formula(
     model: WrittenRecurrence, text: str, also: Collection[str] = ()
 ) -> tuple[Node, bool]:
     """Read a function of the model's names, and tell whether it writes out the index, as ``x(n)`` does."""
+    names = {*model.parameters, *model.sequences}
+    escapes.check(text, names)
+    text = Rewriting(text, model.index, model.sequences, names).text
 
     def read(tokens: list[Token]) -> tuple[Node, bool]:
-        parser = ShiftParser(text, model.index, True, tokens, has_switches=True)
+        parser = ShiftParser(text, model.index, True, tokens, has_switches=True, declared=names)
         left, _, right = parser.equation()
         parser.finish()
         if right:

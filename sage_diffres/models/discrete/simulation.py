@@ -31,10 +31,12 @@ from sage_diffres.models.discrete.written import (
 )
 from sage_diffres.models.simulation import plots
 from sage_diffres.models.simulation.program import Program
+from sage_diffres.models.simulation.running import MOST_POINTS, checked_points
 from sage_diffres.models.simulation.stops import Floats
 from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.element import natural
 from sage_diffres.runtime import work
+from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.runtime.work import in_session
 
 if TYPE_CHECKING:
@@ -135,6 +137,7 @@ class _Run(TreeUnfolding[Number]):
         raise ValueError(f"no value is given for {name}")
 
     def rows(self, steps: Sequence[int], words: Sequence[str]) -> dict[str, list[Number | None]]:
+        _check_reach(self.model, steps, words)
         found: dict[str, list[Number | None]] = {word: [] for word in words}
         for step in steps:
             work.progress(f"step {step:,}")
@@ -196,10 +199,19 @@ class _Floating(_Run[np.float64]):
         return np.float64(math.nan if any(base < 0 for base in radicands) else value)
 
 
-def _steps(given: Any) -> list[int]:
+def _steps(given: Any, limit: int = MOST_POINTS) -> Sequence[int]:
     if not isinstance(given, Iterable):
-        return list(range(natural(given, "the last index") + 1))
-    return [natural(step, "an index") for step in given]
+        given = range(natural(given, "the last index") + 1)
+    return [natural(step, "an index") for step in checked_points(given, limit, "indices")]
+
+
+def _check_reach(model: WrittenRecurrence, steps: Sequence[int], words: Sequence[str]) -> None:
+    """A term needs all earlier ones, however few are asked for."""
+    has_past = any(word in model.orders for word in words) and model.states
+    if has_past and (last := max(steps, default=0)) * len(model.states) > MOST_POINTS:
+        raise TooLargeError(
+            f"the index {last:,} is past the limit of {MOST_POINTS:,} terms for all states together"
+        )
 
 
 def _names(model: WrittenRecurrence, names: Any) -> list[str]:
@@ -243,7 +255,7 @@ def simulate(
 
     INPUT:
 
-    - ``steps`` -- the last index, or a list of indices
+    - ``steps`` -- the last index, or a list of indices; the states may have 10,000,000 terms in all
     - ``values`` -- parameters, inputs, and first terms such as ``"x"`` or ``"x(1)"``. An input is a list,
       a Python function of the index, or a formula in it.
     - ``names`` -- what to return instead: any of the model's names
@@ -294,7 +306,7 @@ def plot(
         sage: DiscreteModel("x(n+1) = x(n)*exp(r*(1 - x(n)))").plot(30, {"r": 2.7, "x": 0.1})
         Graphics object consisting of 1 graphics primitive
     """
-    model, indices = self._written, _steps(steps)
+    model, indices = self._written, _steps(steps, plots.MOST_PLOTTED)
     rows = _in_floating_point(_Given(model, values), indices, _names(model, names))
     curves = {
         word: [(float(step), float(x)) for step, x in zip(indices, row) if math.isfinite(x)]

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
+import graphlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from sage_diffres.algorithms.elimination.primes.solved import are_leaders
 from sage_diffres.formats import formulas
 from sage_diffres.formats.dialects.common import Source
-from sage_diffres.formats.parser import Node
+from sage_diffres.formats.parser import MAX_EXPONENT, Node
+from sage_diffres.formats.tokens import is_prime
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.models.reading import circuits, leaders
 from sage_diffres.models.reading.layout import Declarations, Layout
 from sage_diffres.models.reading.resolving import Resolver
 from sage_diffres.models.reading.syntax import orders_in
 from sage_diffres.models.reading.written import WrittenModel
+from sage_diffres.rings.base_rings import USUAL_VARIABLES
+
+
+def _possible_variables(model: WrittenModel, source: Source, time: str | None) -> tuple[str, ...]:
+    """A bare prime does not say by what it differentiates, and its writer may mean the x in the text."""
+    has_t = source.timed or any(token.text in ("t", "dt") for token in source.tokens)
+    if time or model.time != "t" or has_t or model.is_literal or source.is_program:
+        return ()
+    if not any(t.kind == "primes" and is_prime(source.text, t.offset) for t in source.tokens):
+        return ()
+    return tuple(name for name in USUAL_VARIABLES if name in model.parameters)
 
 
 def _check_lists(layout: Layout, outputs: Sequence[str]) -> None:
@@ -135,6 +149,32 @@ def _check_constants(model: WrittenModel, layout: Layout, highest: Mapping[str, 
             )
 
 
+def _degree(node: Node, degrees: Mapping[str, int], numbers: Mapping[str, Any]) -> int:
+    """Return the degree as written. Any other name has degree 1, and so has a function's value."""
+    if node.kind == "name":
+        return degrees.get(node.value, 1)
+    if node.kind == "power" and (exponent := formulas.exact(node.children[1], numbers)) is not None:
+        return int(abs(exponent).ceil()) * _degree(node.children[0], degrees, numbers)
+    parts = (_degree(child, degrees, numbers) for child in node.children)
+    if node.kind in ("sum", "product"):
+        return max(parts) if node.kind == "sum" else sum(parts)
+    return int(node.kind != "number")
+
+
+def _check_degrees(model: WrittenModel, layout: Layout) -> None:
+    """In a chain of constants such as a = b*b, b = c*c, each link doubles the exponents."""
+    constants = {n: f for n, f in model.definitions.items() if n not in layout.varying}
+    needs = {name: sorted(formulas.names(formula)) for name, formula in constants.items()}
+    if not any(other in constants for others in needs.values() for other in others):
+        return
+    degrees = dict.fromkeys(model.values, 0)
+    for name in filter(constants.__contains__, graphlib.TopologicalSorter(needs).static_order()):
+        degrees[name] = _degree(constants[name], degrees, model.numbers)
+        if degrees[name] > MAX_EXPONENT and not constants.keys().isdisjoint(needs[name]):
+            cause = f"{name} has a degree of over {MAX_EXPONENT:,} once it is written out"
+            raise model.error(constants[name], cause)
+
+
 def _solved(model: WrittenModel, orders: Sequence[Mapping[str, int]]) -> WrittenModel:
     """Give each equation's leader its formula, and see that nothing is divided by zero."""
     built, sides = (
@@ -182,5 +222,7 @@ def read_model(source: Source, declared: Declarations, strict: bool = True) -> W
     for name, order in (pair for row in orders for pair in row.items()):
         highest[name] = max(order, highest.get(name, 0))
     _check_constants(model, layout, highest)
+    _check_degrees(model, layout)
     _check_events(model, highest)
+    model = replace(model, possible_variables=_possible_variables(model, source, declared.time))
     return _solved(model, orders)

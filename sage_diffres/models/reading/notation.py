@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
+from sage_diffres.formats import escapes
 from sage_diffres.formats.dialects.common import SEPARATORS, Source
 from sage_diffres.formats.parser import (
     FUNCTIONS,
@@ -242,6 +243,7 @@ def parse_literally(
     source: Source, time: str | None, declared: Collection[str]
 ) -> tuple[list[Equation], str]:
     """Return the equations and the time, with each name taken as just a name."""
+    escapes.check(source.text)
     equations = _equations(source, {token.text for token in source.tokens})
     return _with_switches(source, equations, time or "t", declared), time or "t"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,8 @@ class WrittenModel:
     is_explicit: bool
     events: tuple[Event, ...] = ()
     infusions: tuple[str, ...] = ()  # as text; each is already a term of an equation
+    # The parameters that may have been meant as the independent variable.
+    possible_variables: tuple[str, ...] = field(default=(), compare=False)
 
     def error(self, node: Node, cause: str) -> ParseError:
         return error_at(self.text, node.offset, cause)

@@ -33,11 +33,13 @@ if TYPE_CHECKING:
     from sage_diffres.models.model import ODEModel
 
 _PLOT_POINTS = 500
+MOST_PLOTTED = 1_000_000  # points of one curve
 _MOST_IN_A_LEGEND = 20
 
 
 def _plot_times(times: Any) -> Floats:
-    found = checked_times([0, times] if isinstance(times, numbers.Real | Expression) else times)
+    is_the_end = isinstance(times, numbers.Real | Expression)
+    found = checked_times([0, times] if is_the_end else times, MOST_PLOTTED)
     if found[0] == found[-1]:
         raise ValueError("a plot needs an end time after its start")
     return np.linspace(found[0], found[1], _PLOT_POINTS) if len(found) == 2 else found

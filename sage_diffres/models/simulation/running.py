@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
@@ -19,18 +20,31 @@ from sage_diffres.models.simulation.solver import METHODS, Tolerances
 from sage_diffres.models.simulation.stops import Floats
 from sage_diffres.models.simulation.values import NumericValues, chosen_names, given_values
 from sage_diffres.rings.arguments import Names
+from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.runtime.work import in_session
 
 if TYPE_CHECKING:
     from sage_diffres.models.model import ODEModel
 
 _AGREEMENT = 1e-4  # between a given value and the one that the equations force
+MOST_POINTS = 10_000_000  # times or indices of a simulation
+_MOST_VALUES = 200_000_000  # at all times together
 
 
-def checked_times(times: Any) -> Floats:
+def checked_points(given: Iterable[Any], limit: int, what: str) -> Collection[Any]:
+    """Return the items, unless more than ``limit`` follow the first. A generator may have no end."""
+    given = given if isinstance(given, Collection) else list(itertools.islice(given, limit + 2))
+    if len(given[: limit + 2] if isinstance(given, range) else given) > limit + 1:
+        raise TooLargeError(f"the {what} are limited to {limit:,}; ask for fewer")
+    return given
+
+
+def checked_times(times: Any, limit: int = MOST_POINTS) -> Floats:
     try:
-        found: Floats = np.array([float(time) for time in times])
-    except (TypeError, ValueError):
+        found: Floats = np.array([float(t) for t in checked_points(times, limit, "times")])
+    except TooLargeError:
+        raise
+    except (TypeError, ValueError, OverflowError):
         found = np.array([])
     if not len(found) or isinstance(times, str) or not np.isfinite(found).all():
         raise ValueError("the times must be a list of real numbers, such as [0, 1, 2]")
@@ -132,6 +146,10 @@ def solved(
             motion.formula(tree)
         initial = np.array([start.value(symbol) for symbol in motion.states])
         _check_complete(motion)
+        if len(times) * (count := max(len(words), len(initial))) > _MOST_VALUES:
+            raise TooLargeError(
+                f"{count:,} curves at {len(times):,} times pass the limit of {_MOST_VALUES:,} values"
+            )
         _check_events(motion)
         states = (symbol for symbol in given if symbol.name in self._written.states)
         _check_start(start, [*own, *states, *self._written.initial])
@@ -166,7 +184,7 @@ def simulate(
 
     INPUT:
 
-    - ``times`` -- increasing numbers, none below 0
+    - ``times`` -- increasing numbers, none below 0; at most 10,000,000
     - ``values`` -- parameters, initial values and inputs, over the :meth:`nominal_values`. An input is a
       Python function of the time, or a formula such as ``"sin(t)"`` or ``"piecewise(1, t < 2, 0)"``.
     - ``names`` -- what to return instead: any of the model's names (default: the states, the outputs

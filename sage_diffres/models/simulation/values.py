@@ -13,7 +13,7 @@ import numpy as np
 from sage.rings.rational import Rational
 from sage.structure.element import Element
 
-from sage_diffres.formats import formulas
+from sage_diffres.formats import doubts, formulas
 from sage_diffres.formats.parser import Node
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.formats.trees import is_sympy
@@ -49,11 +49,19 @@ def _check_known(words: Iterable[str], pool: Collection[str]) -> None:
 
 
 def nominal_texts(model: WrittenModel, given: Mapping[Any, Any]) -> dict[str, str]:
-    """Return nominal values as text. Only a literal model may have some that nothing uses."""
+    """Return nominal values as text. Only a literal model may have some that nothing uses.
+
+    A name such as x is shown to be a parameter by having one, and else gets a warning.
+    """
     found = {_symbol(key): numeric_formula(str(key), f, model.time) for key, f in given.items()}
     pool = model.names.union(*map(formulas.names, found.values()))
     if not model.is_literal:
         _check_known((symbol.name for symbol in found), pool)
+    for name in (name for name in model.possible_variables if Symbol(name, 0) not in found):
+        doubts.warn(
+            f"{name} is taken to be a constant; pass time={name!r} if {name} is the independent "
+            "variable, or time='t' if not"
+        )
     return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
 
 
