@@ -12,6 +12,7 @@ import sage.all  # noqa: F401
 from sage_diffres.formats import saving as _saving
 
 if _typing.TYPE_CHECKING:
+    from sage_diffres.algorithms.identifiability.state_space import UndecidedError
     from sage_diffres.formats.tokens import ParseError
     from sage_diffres.models.compact import CompactEquations
     from sage_diffres.models.discrete.model import DiscreteModel
@@ -80,6 +81,7 @@ __all__ = [
     "Reduction",
     "TooLargeError",
     "UncompletedSet",
+    "UndecidedError",
     "chow_characteristic_set",
     "chow_generic_point",
     "from_chow_form",
@@ -92,6 +94,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "algorithms.identifiability.state_space": "UndecidedError",
     "formats.tokens": "ParseError",
     "models.compact": "CompactEquations",
     "models.discrete.model": "DiscreteModel",

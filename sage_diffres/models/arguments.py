@@ -34,9 +34,21 @@ def items_of(given: Any) -> list[Any]:
     return given.split(",") if isinstance(given, str) else as_list(given)
 
 
+def known_items(given: Any) -> list[Any]:
+    """Read ``known=``. An equation would count as the difference of its sides, of generic value."""
+    items = [item for item in items_of(given) if str(item).strip()]
+    for item in items:
+        if "=" in (as_text(item) or ""):
+            raise ValueError(
+                f"known= takes quantities of generic value, not {str(item).strip()}; "
+                "write a value that is known into the model"
+            )
+    return items
+
+
 def model_text(equations: Any) -> str:
     texts = [as_text(item) for item in as_list(equations)]
-    if None in texts or isinstance(equations, Mapping):
+    if None in texts:
         raise TypeError("a model's equations are text, or symbolic or SymPy equations")
     return "\n".join(filter(None, texts))
 
@@ -79,7 +91,7 @@ def _with_euler(node: Node) -> Node:
 def numeric_formula(name: str, value: Any, time: str) -> Node:
     """Read the value of a name, for a numerical solution: a number, text or an expression."""
     if isinstance(value, numbers.Rational):
-        return formulas.number(QQ(value))
+        return formulas.number(QQ(SR(value) if is_sympy(value) else value))
     if isinstance(value, numbers.Real):
         if not math.isfinite(value):
             raise ValueError(f"the value of {name} must be finite, not {value}")

@@ -13,6 +13,7 @@ from sage_diffres.algorithms.elimination.engines.choice import Compact
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import variable
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, notebook_latex
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from sage_diffres.models.model import ODEModel
 
 
+@checked
 class CompactEquations(SageObject):
     r"""
     A model's input-output equations, written in names for the expressions that recur in them.
@@ -50,12 +52,7 @@ class CompactEquations(SageObject):
         equations: Sequence[DifferentialPolynomial],
         definitions: Mapping[DifferentialPolynomial, DifferentialElement],
     ) -> None:
-        if not hasattr(model, "compact_equations"):
-            raise TypeError("compact equations belong to a model; use ODEModel.compact_equations()")
         self._model, self._equations, self._definitions = model, list(equations), dict(definitions)
-        for item in (*self._equations, *self._definitions, *self._definitions.values()):
-            if not isinstance(item, DifferentialElement):
-                raise TypeError(f"{item!r} is not a differential polynomial or a fraction of them")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("CompactEquations"), (self._model, self._equations, self._definitions)

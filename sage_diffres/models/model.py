@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any, Self
 
@@ -47,17 +46,27 @@ from sage_diffres.models.reading.layout import Declarations
 from sage_diffres.models.reading.written import WrittenModel
 from sage_diffres.models.simulation import plots, running
 from sage_diffres.models.simulation import values as numeric_values
-from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
+from sage_diffres.rings.arguments import (
+    ElementLike,
+    Equations,
+    Names,
+    Seed,
+    SizeLimit,
+    Substitutions,
+)
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, natural
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.memo import Memo
+from sage_diffres.runtime.parallel import ExecutorLike, as_executor
 from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.characteristic_set import CharacteristicSet, wrap_chain
 from sage_diffres.systems.system import DifferentialSystem
 
 
+@checked
 class ODEModel(SageObject):
     r"""
     A model with states, inputs, outputs and constant parameters.
@@ -100,6 +109,10 @@ class ODEModel(SageObject):
     """
 
     _is_stored: bool
+    _how_to_give_values = (
+        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2", '
+        "by specialize(), or by experiments=[{...}]."
+    )
 
     def __new__(cls, *arguments: object, **options: object) -> Self:
         model: Self = super().__new__(cls)
@@ -113,7 +126,7 @@ class ODEModel(SageObject):
         inputs: Names = (),
         outputs: Names | Substitutions | None = None,
         algebraic: Names = (),
-        time: str | None = None,
+        time: Names | None = None,
         values: Substitutions | None = None,
         nominal: Substitutions | Mapping[str, float] | None = None,
         literal: bool = False,
@@ -129,9 +142,9 @@ class ODEModel(SageObject):
             names_of(inputs),
             None if outputs is None else names_of(list(outputs) if self._observed else outputs),
             names_of(algebraic),
-            time and names_of(time)[0],
+            None if time is None else names_of(time)[0],
             tuple(self._fixed),
-            bool(literal),
+            literal,
             tuple(map(str, nominal or ())),
         )
         self._read()
@@ -470,8 +483,9 @@ class ODEModel(SageObject):
             sage: [M.lie_derivative("y", k) for k in range(3)]
             [x, u + x^2, u' + 2*u*x + 2*x^3]
         """
+        count = natural(order, "the order", limits.MAX_STEPS)
         result = self.reduce(expression)
-        for _ in range(natural(order, "the order")):
+        for _ in range(count):
             result = self.reduce(result.derivative())
         return result
 
@@ -502,9 +516,9 @@ class ODEModel(SageObject):
         self,
         algorithm: str | None = None,
         proof: bool = False,
-        seed: int = 0,
-        max_size: int | None = None,
-        executor: Executor | None = None,
+        seed: Seed = 0,
+        max_size: SizeLimit | None = None,
+        executor: ExecutorLike | None = None,
         *,
         orderly: bool = True,
         timeout: float | None = None,
@@ -523,7 +537,7 @@ class ODEModel(SageObject):
           that it is wrong with probability below 2^-64
         - ``seed`` -- decides all random choices
         - ``max_size`` -- the most monomials that interpolation tries (default: 10,000)
-        - ``executor`` -- a ``concurrent.futures.Executor`` for interpolation (default: all cores)
+        - ``executor`` -- a ``concurrent.futures.Executor`` or a Dask client, for interpolation (default: all cores)
         - ``orderly`` -- if false, the outputs are ranked in whichever way is cheapest, which can be
           far faster; the orders of the equations then differ
         - ``timeout`` -- seconds, after which :class:`EliminationTimeout` is raised
@@ -537,7 +551,7 @@ class ODEModel(SageObject):
             sage: M.input_output_equations("interpolation", proof=True) == _
             True
         """
-        options = prime.Options(algorithm, proof, int(seed), max_size, executor, orderly)
+        options = prime.Options(algorithm, proof, seed, max_size, as_executor(executor), orderly)
         if has_phases(self._written):
             return {t: M._eliminated(M._measured(), options) for t, M in self.phases().items()}
         return self._eliminated(self._measured(), options)
@@ -573,9 +587,9 @@ class ODEModel(SageObject):
         state: ElementLike,
         algorithm: str | None = None,
         proof: bool = False,
-        seed: int = 0,
-        max_size: int | None = None,
-        executor: Executor | None = None,
+        seed: Seed = 0,
+        max_size: SizeLimit | None = None,
+        executor: ExecutorLike | None = None,
         *,
         timeout: float | None = None,
     ) -> DifferentialPolynomial:
@@ -592,7 +606,7 @@ class ODEModel(SageObject):
         if name in self._written.inputs:
             raise ValueError(f"{name} is an input, so it satisfies no equation")
         return self._eliminated(
-            (name,), prime.Options(algorithm, proof, int(seed), max_size, executor)
+            (name,), prime.Options(algorithm, proof, seed, max_size, as_executor(executor))
         )[0]
 
     @in_session

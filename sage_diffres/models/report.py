@@ -10,8 +10,10 @@ from typing import Any
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.formats.saving import Public
+from sage_diffres.rings.door import checked
 
 
+@checked
 class IdentifiabilityReport(SageObject, Mapping[str, str]):
     r"""
     The verdicts of a model's ``identifiability``: a read-only mapping that prints as a table.
@@ -35,7 +37,8 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
         at_start: Sequence[str] = (),
     ) -> None:
         """The ``remarks`` are printed, and so are the reasons without them. ``at_start`` print as x(0)."""
-        self._verdicts, self._reasons, self._notes = dict(verdicts), dict(reasons), tuple(notes)
+        self._verdicts = {str(key): word for key, word in verdicts.items()}
+        self._reasons, self._notes = dict(reasons), tuple(notes)
         self._remarks, self._at_start = (
             dict(reasons if remarks is None else remarks),
             tuple(at_start),
@@ -52,7 +55,9 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
         return bare if text not in self._verdicts and bare in self._at_start else text
 
     def __getitem__(self, key: object) -> str:
-        return self._verdicts[self._key(key)]
+        if (name := self._key(key)) not in self._verdicts:
+            raise KeyError(f"the report has no {name}; its keys are {', '.join(self._verdicts)}")
+        return self._verdicts[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._verdicts)

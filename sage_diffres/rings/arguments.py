@@ -20,18 +20,24 @@ if TYPE_CHECKING:
 ElementLike: TypeAlias = "str | int | Element | sympy.Basic"
 # One or several of those; a text may hold several equations.
 Equations: TypeAlias = "ElementLike | Iterable[ElementLike]"
-# Names in one text, or a list of names or of generators.
-Names: TypeAlias = "str | Element | Iterable[str | Element]"
+# Text, or a generator or symbol that prints as that text.
+Name: TypeAlias = "str | Element"
+# Names in one text, or a list of names.
+Names: TypeAlias = "Name | Iterable[Name]"
 # What to put for each name or derivative.
 Substitutions: TypeAlias = "Mapping[str, ElementLike] | Mapping[Element, ElementLike]"
 DerivationLike: TypeAlias = "Substitutions | RingDerivation"
+# Any number will do for these: a seed is rounded, and a limit may be infinite.
+Seed: TypeAlias = int
+SizeLimit: TypeAlias = int
 
 
 def split_names(names: Any) -> tuple[str, ...]:
     """Return names given as text or as a sequence; refuse those the parser would not read."""
     if names is None:
         raise TypeError("the names are missing")
-    words = re.split(r"[,\s]+", names.strip(" ,")) if isinstance(names, str) else map(str, names)
+    is_text = isinstance(names, str)
+    words = re.split(r"[,\s]+", names.strip(" ,")) if is_text else map(str, as_list(names))
     found = tuple(word for word in words if word)
     for word in found:
         if not is_name(word):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,8 @@ from sage_diffres.jets.partial import PartialDerivations
 from sage_diffres.jets.tower import Tower
 
 Images = tuple[tuple[str, Any], ...]
+USUAL_VARIABLES = ("t", "x", "z")
+_USUAL_INDICES = ("k", "t")
 
 
 def _is_plain_step(ring: Any) -> bool:
@@ -39,35 +42,68 @@ def _without_shifts(base: Any) -> Tower:
     return described
 
 
-def derivation_images(base: Any, derivation: Any, suspects: Sequence[str] = ("t",)) -> Images:
-    """Return the nonzero derivatives of the parameters that ``base`` does not yet derive.
+def _settled_part(base: Any) -> Any:
+    """Return the highest ring of the tower whose names have their derivatives or shifts."""
+    while _is_plain_step(base):
+        base = base.ring() if isinstance(base, FractionField_generic) else base.base_ring()
+    return base
 
-    With no derivation given, warn if one of the ``suspects`` is about to become a constant.
-    """
+
+def _open_names(base: Any, candidates: Iterable[str]) -> list[str]:
+    """Return those candidates that are parameters, and of which no ring has said that they are constant."""
+    settled = tower.tower_of(_settled_part(base)).names
+    open_names = set(tower.tower_of(base).parameters).difference(settled)
+    return [name for name in dict.fromkeys(candidates) if name in open_names]
+
+
+def _warn_of_constants(names: Sequence[str], advice: str) -> None:
+    """Python shows a warning once for each line, so it must name the user's line."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("sage_diffres."):
+        level, frame = level + 1, frame.f_back
+    taken = "is taken to be a constant" if len(names) == 1 else "are taken to be constants"
+    warnings.warn(f"{' and '.join(names)} {taken}; {advice}", stacklevel=level)
+
+
+def warn_of_variable(
+    base: Any, suspects: Iterable[str] = USUAL_VARIABLES, how: str = "pass"
+) -> None:
+    """Warn if a usual name of the independent variable is about to become a constant."""
+    if names := _open_names(base, suspects):
+        advice = (
+            f"{how} derivation={{{names[0]!r}: 1}} if {names[0]} is the independent variable, "
+            f"or derivation={dict.fromkeys(names, 0)} if not"
+        )
+        _warn_of_constants(names, advice)
+
+
+def warn_of_new_variable(base: Any, before: Tower) -> None:
+    """A change of the base ring keeps the derivation, which says nothing of new names."""
+    if not any(before.derivation.parameters.values()):
+        suspects = (name for name in USUAL_VARIABLES if name not in before.names)
+        warn_of_variable(base, suspects, "make the ring anew with")
+
+
+def warn_of_index(base: Any) -> None:
+    """Warn if the base ring has a usual name of an index, but not the n that will be the index."""
+    if "n" not in tower.tower_of(base).names and (names := _open_names(base, _USUAL_INDICES)):
+        advice = f"pass index={names[0]!r} if {names[0]} is the index, or index='n' if not"
+        _warn_of_constants(names, advice)
+
+
+def derivation_images(base: Any, derivation: Any) -> Images:
+    """Return the nonzero derivatives of the parameters that ``base`` does not yet derive."""
     described = _without_shifts(base)
     if described.derivation.variables:
         raise ValueError(f"{base} has several independent variables; pass the same variables=")
-    settled = base
-    while _is_plain_step(settled):
-        settled = (
-            settled.ring() if isinstance(settled, FractionField_generic) else settled.base_ring()
-        )
+    settled = _settled_part(base)
     fixed = tower.tower_of(settled).names
-    for name in [n for n in suspects if n in described.parameters and n not in fixed][:1]:
-        if derivation is None:
-            warnings.warn(
-                f"{name} is taken to be a constant; pass derivation={{{name!r}: 1}} if it is the "
-                f"independent variable, or derivation={{{name!r}: 0}} if not",
-                stacklevel=3,
-            )
     if isinstance(derivation, RingDerivation):
         if derivation.parent().twisting_morphism() is not None:
             raise ValueError("a twisted derivation is not supported")
         domain = derivation.domain()
         names = [name for name in tower.tower_of(domain).names if name not in fixed]
         derivation = {name: derivation(tower.generator(domain, name)) for name in names}
-    if not isinstance(derivation, (Mapping, type(None))):
-        raise TypeError(f"the derivation must be a dict or a Sage derivation, not {derivation!r}")
     images = {}
     for key, image in (derivation or {}).items():
         name = str(key)

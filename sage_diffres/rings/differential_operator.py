@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import builtins
+import math
 from typing import Any
 
-from sage.all import ZZ, PolynomialRing
+from sage.all import SR, ZZ, PolynomialRing
 
+from sage.arith.power import generic_power
 from sage.rings.integer import Integer
 from sage.rings.polynomial.ore_polynomial_element import OrePolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.structure.coerce import py_scalar_to_element
 from sage.structure.element import Element, RingElement, get_coercion_model, parent
 from sage.structure.richcmp import op_EQ, op_NE
 
 from sage_diffres.algorithms.operators import sylvester, symmetric
 from sage_diffres.formats import printing, storage, substitution
+from sage_diffres.formats.trees import is_sympy
 from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.operators import Operator
+from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import (
     DifferentialElement,
+    check_is_value,
     coerced,
     natural,
     notebook_latex,
@@ -29,10 +36,11 @@ from sage_diffres.rings.element import (
 )
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
 from sage_diffres.rings.methods import commuting
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
 
 
+@checked
 class DifferentialOperator(RingElement):
     r"""
     A linear differential operator, with its coefficients on the left.
@@ -52,6 +60,7 @@ class DifferentialOperator(RingElement):
     __iter__ = None
 
     def __init__(self, ring: Any, coefficients: Operator) -> None:
+        check_is_value(coefficients, tuple)
         self._operator = coefficients
         RingElement.__init__(self, ring)
 
@@ -75,6 +84,14 @@ class DifferentialOperator(RingElement):
     @long_running
     def _mul_(self, other: Any) -> Any:
         return self._new(operators.multiply(self._operator, other._operator, self._derivation))
+
+    def _pow_int(self, exponent: int) -> Any:
+        if self.order() > 0:
+            order = int(self.order() * exponent)
+            limits.check_count(order, limits.MAX_STEPS, "the order of this power")
+        elif self:
+            sizes.check_power(self._operator[0], int(exponent), self.parent()._coefficients)
+        return generic_power(self, exponent)
 
     def __invert__(self) -> Any:
         if self.order() > 0:
@@ -151,6 +168,7 @@ class DifferentialOperator(RingElement):
             (t^4 + 6*t, t*sin(t) - sin(t))
         """
         base = self.base_ring()
+        function = SR(function) if is_sympy(function) else py_scalar_to_element(function)
         if isinstance(function, str):
             function = self._scalar(self.parent()._coefficient(function))
         if isinstance(function, DifferentialElement):
@@ -269,6 +287,7 @@ class DifferentialOperator(RingElement):
         """
         return self._new(operators.adjoint(self._operator, self._derivation))
 
+    @coerced
     @long_running
     def commutator(
         self, other: DifferentialOperator, *, timeout: float | None = None
@@ -495,7 +514,11 @@ class DifferentialOperator(RingElement):
             sage: DifferentialOperatorRing(QQ["t"], "D", {"t": 1})("D^2 - t").symmetric_power(2)
             D^3 - 4*t*D - 2
         """
-        return self._annihilator((self._operator, natural(exponent, "the exponent")))
+        count = natural(exponent, "the exponent", limits.MAX_DEGREE)
+        order = max(len(self._operator) - 1, 1)
+        size = math.comb(count + order - 1, order - 1)
+        limits.check_count(size, limits.MAX_SYMBOLS, "the number of products of solutions")
+        return self._annihilator((self._operator, count))
 
     def _check_nonzero(self, other: Any) -> None:
         if not self or not other:

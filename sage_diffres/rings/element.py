@@ -4,32 +4,43 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
-from sage.all import QQ, ZZ, Infinity
+from sage.all import QQ, SR, ZZ, Infinity
 
 from sage.rings.infinity import PlusInfinity
 from sage.rings.integer import Integer
-from sage.structure.element import CommutativeRingElement, Element, Expression, coerce_binop
+from sage.structure.element import (
+    CommutativeRingElement,
+    Element,
+    Expression,
+    coerce_binop,
+    get_coercion_model,
+    parent,
+)
 from sage.structure.richcmp import op_EQ, op_NE
 
 from sage_diffres.formats import expressions, printing, storage, substitution
+from sage_diffres.formats.trees import is_sympy
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, variable
+from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import ElementLike, Substitutions
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
 
 if TYPE_CHECKING:
     from sympy import Expr
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+# The order of a derivative, or an independent variable.
+Step: TypeAlias = "int | ElementLike"
 LONGEST_PRINTED = 20_000
 LONGEST_TYPESET = 500
 
 
-def natural(value: Any, what: str) -> int:
+def natural(value: Any, what: str, limit: int | None = None) -> int:
     """Return ``value`` as an int, or raise an error that calls it ``what``."""
     try:
         result = operator.index(value)
@@ -37,6 +48,8 @@ def natural(value: Any, what: str) -> int:
         raise TypeError(f"{what} must be an integer, not {value!r}") from None
     if result < 0:
         raise ValueError(f"{what} must not be negative")
+    if limit is not None:
+        limits.check_count(result, limit, what)
     return result
 
 
@@ -45,9 +58,37 @@ def notebook_latex(item: Any) -> str:
     return rf"$\displaystyle {item._latex_()}$"
 
 
+def _check_common_ring(element: Any, other: Any, method: str) -> None:
+    """Raise an error unless the two coerce into one ring, whose elements have the method."""
+    if parent(other) is element.parent():
+        return
+    try:
+        common, _ = get_coercion_model().canonical_coercion(element, other)
+    except TypeError:
+        raise TypeError(
+            f"mixed rings: {other} has no ring in common with {element.parent()}"
+        ) from None
+    if not hasattr(common, method):
+        raise TypeError(f"mixed rings: {other} leads to {parent(common)}, which has no {method}()")
+
+
+def check_is_value(value: object, kind: type) -> None:
+    """Users make an element by its ring. This test is cheap enough for every result of arithmetic."""
+    if not isinstance(value, kind):
+        raise TypeError("an element is made by its ring: call the ring, as in R(text)")
+
+
 def coerced(method: Method) -> Method:
-    """Apply Sage's ``coerce_binop``, and keep the method's type."""
-    return cast(Method, coerce_binop(method))
+    """Bring ``self`` and ``other`` into one ring first. So the caller's ``other`` may lie in any."""
+    in_common_ring = coerce_binop(method)
+
+    @functools.wraps(method)
+    def coercing(self: Any, other: Any, *arguments: Any, **options: Any) -> Any:
+        _check_common_ring(self, other, method.__name__)
+        return in_common_ring(self, other, *arguments, **options)
+
+    coercing.__annotations__ = {**method.__annotations__, "other": "RingElement"}
+    return cast(Method, coercing)
 
 
 def only_ordinary(method: Method) -> Method:
@@ -75,6 +116,7 @@ class JetElement(CommutativeRingElement):
     __iter__ = None
 
     def __init__(self, ring: Any, value: JetFraction) -> None:
+        check_is_value(value, JetFraction)
         self._value = value
         CommutativeRingElement.__init__(self, ring)
 
@@ -106,6 +148,7 @@ class JetElement(CommutativeRingElement):
 
     @long_running
     def _div_(self, other: Any) -> Any:
+        sizes.check_gcd(self._value, other._value)
         return self.parent().fraction_field()._wrap(self._value / other._value)
 
     def __truediv__(self, other: Any) -> Any:
@@ -118,6 +161,7 @@ class JetElement(CommutativeRingElement):
 
     @long_running
     def _pow_int(self, exponent: int) -> Any:
+        sizes.check_power(self._value, int(exponent), self.parent()._tower)
         ring = self.parent() if exponent >= 0 else self.parent().fraction_field()
         return ring._wrap(self._value ** int(exponent))
 
@@ -260,7 +304,7 @@ class JetElement(CommutativeRingElement):
         self,
         values: Substitutions | None = None,
         *,
-        timeout: float | None = None,
+        timeout: float | ElementLike | None = None,
         **named: ElementLike,
     ) -> Element:
         r"""
@@ -287,8 +331,13 @@ class JetElement(CommutativeRingElement):
         """
         if timeout is not None and self.parent()._tower.has_name("timeout"):
             named["timeout"], timeout = timeout, None
-        given = {**(values or {}), **named}
-        return work.run(lambda: self._substituted(given), timeout, may_fork=False)
+        given, seconds = {**(values or {}), **named}, cast("float | None", timeout)
+        return work.run(lambda: self._substituted(given), seconds, may_fork=False)
+
+    def _check_derivatives(self, names: Collection[str]) -> None:
+        """Each derivative is reached through the lower ones, and a shift at once."""
+        if not self.parent()._tower.derivation.index:
+            sizes.check_orders(symbol for symbol in self._value.symbols() if symbol.name in names)
 
     def _substituted(self, values: Mapping[Any, Any]) -> Any:
         ring = self.parent()
@@ -300,7 +349,10 @@ class JetElement(CommutativeRingElement):
                     f"subs replaces {name} with all its {ring._steps_word}; use evaluate() "
                     f"to give values to single {ring._steps_word}"
                 )
-            given[name] = ring.fraction_field()(image) if isinstance(image, str) else image
+            image = SR(image) if is_sympy(image) else image
+            given[name] = image if isinstance(image, Element) else ring.fraction_field()(image)
+        sizes.check_degree(self._value)
+        self._check_derivatives(given)
         target = ring._common_ring(given.values())
         if target is None:
             scalars = ring._parameter_ring(self._value)
@@ -331,6 +383,7 @@ class JetElement(CommutativeRingElement):
             sage: (x*x[1] + y).evaluate({x: 2, "x'": 3})
             y + 6
         """
+        sizes.check_degree(self._value)
         return self.parent()._wrap_widening(self._value.substitute(self.parent()._point(values)))
 
     @in_session
@@ -352,6 +405,7 @@ class JetElement(CommutativeRingElement):
             sage: R(e)
             x'' + 4*x
         """
+        self._check_derivatives(self._value.names())
         return expressions.symbolic(self._value, self.parent()._tower)
 
     @in_session
@@ -368,6 +422,7 @@ class JetElement(CommutativeRingElement):
             sage: R(e)
             x'' + gamma*x
         """
+        self._check_derivatives(self._value.names())
         return expressions.sympy_expression(self._value, self.parent()._tower)
 
 
@@ -376,7 +431,7 @@ class DifferentialElement(JetElement):
 
     @long_running
     def derivative(
-        self, order: int | ElementLike = 1, *more: int | ElementLike, timeout: float | None = None
+        self, order: Step | Sequence[Step] = 1, *more: Step, timeout: float | None = None
     ) -> Self:
         r"""
         Return the derivative of the given order. ``f[order]`` is the same.
@@ -396,5 +451,5 @@ class DifferentialElement(JetElement):
         """
         return self._new(self.parent()._differentiated(self._value, (order, *more)))
 
-    def __getitem__(self, order: int | ElementLike | tuple[int | ElementLike, ...]) -> Self:
+    def __getitem__(self, order: Step | Sequence[Step]) -> Self:
         return self.derivative(*order) if isinstance(order, tuple) else self.derivative(order)

@@ -14,13 +14,14 @@ from sage.structure.parent import Parent
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, JetElement
 from sage_diffres.rings.parent import DifferentialParent, JetParent
 from sage_diffres.runtime.work import long_running
 
 if TYPE_CHECKING:
     from sage_diffres.rings.polynomial import JetPolynomial
-    from sage_diffres.rings.polynomial_ring import JetPolynomialRing
+    from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing, JetPolynomialRing
 
 
 class JetQuotient(JetElement):
@@ -122,6 +123,7 @@ class JetFractionField(JetParent):
         return [self.zero(), self.one(), x, self._wrap(self._jet(x._value, 1)) / (x + 1)]
 
 
+@checked
 class DifferentialFraction(JetQuotient, DifferentialElement):
     r"""
     A quotient of differential polynomials, in lowest terms.
@@ -135,6 +137,7 @@ class DifferentialFraction(JetQuotient, DifferentialElement):
     """
 
 
+@checked
 class DifferentialFractionField(JetFractionField, DifferentialParent):
     r"""
     The field K<U> of quotients of differential polynomials. Get it by ``R.fraction_field()``.
@@ -154,6 +157,11 @@ class DifferentialFractionField(JetFractionField, DifferentialParent):
     if TYPE_CHECKING:
 
         def _wrap(self, value: JetFraction) -> DifferentialFraction: ...
+
+    @staticmethod
+    @checked
+    def __classcall__(cls: Any, ring: DifferentialPolynomialRing) -> DifferentialFractionField:
+        return JetFractionField.__classcall__(cls, ring)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("DifferentialFractionField"), (self._ring,)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from sage.all import ZZ, MatrixSpace, matrix
 
+from sage.categories.rings import Rings
 from sage.matrix.matrix_generic_dense import Matrix_generic_dense
 from sage.rings.integer import Integer
 from sage.structure.element import RingElement
@@ -16,10 +17,14 @@ from sage_diffres.algorithms import quotients
 from sage_diffres.formats.saving import Public
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.rings.door import checked
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
 
+Labels: TypeAlias = tuple[tuple[Any, ...], tuple[Any, ...]]
 
+
+@checked
 class LabelledMatrix(Matrix_generic_dense):
     r"""
     A Sage matrix with a label for each row and column, and a fast determinant and rank.
@@ -32,22 +37,44 @@ class LabelledMatrix(Matrix_generic_dense):
         (-2, ('f', 'g'), ('x', '1'))
     """
 
-    _labels: tuple[tuple[Any, ...], tuple[Any, ...]] | None = None
+    _labels: Labels | None = None
+    _unread_entries: list[object]  # from __new__, which must know the shape, until __init__
+
+    @staticmethod
+    @checked
+    def _read(
+        ring: Parent,
+        entries: Sequence[Sequence[object]],
+        row_labels: str | Sequence[object],
+        column_labels: str | Sequence[object],
+    ) -> tuple[list[object], Labels]:
+        flat = [entry for row in entries for entry in row]
+        height, width = len(row_labels), len(column_labels)
+        if ring not in Rings():
+            raise TypeError(f"the entries must lie in a ring, not in {ring}")
+        if len(flat) != height * width:
+            raise ValueError(f"the labels ask for {height} rows of {width} entries")
+        return flat, (tuple(row_labels), tuple(column_labels))
 
     def __new__(cls, ring: Any, *arguments: Any, **options: Any) -> Any:
-        if not isinstance(ring, MatrixSpace):
-            _, rows, columns = arguments
-            ring = MatrixSpace(ring, len(rows), len(columns), implementation="generic")
-        return Matrix_generic_dense.__new__(cls, ring)
+        if isinstance(ring, MatrixSpace):
+            return Matrix_generic_dense.__new__(cls, ring)
+        entries, labels = cls._read(ring, *arguments)
+        space = MatrixSpace(ring, *map(len, labels), implementation="generic")
+        made = Matrix_generic_dense.__new__(cls, space)
+        made._unread_entries, made._labels = entries, labels
+        return made
 
     def __init__(self, ring: Parent, *arguments: Any, **options: Any) -> None:
         """Take a ring, the rows, and the two lists of labels; Sage itself passes a matrix space."""
         if isinstance(ring, MatrixSpace):
             Matrix_generic_dense.__init__(self, ring, *arguments, **options)
             return
-        entries, rows, columns = arguments
-        Matrix_generic_dense.__init__(self, self.parent(), [e for row in entries for e in row])
-        self._labels = tuple(rows), tuple(columns)
+        try:
+            Matrix_generic_dense.__init__(self, self.parent(), self._unread_entries)
+        except TypeError as error:
+            raise TypeError(f"the entries must lie in {ring}: {error}") from None
+        del self._unread_entries
         self.set_immutable()
 
     def __reduce__(self) -> tuple[Any, ...]:

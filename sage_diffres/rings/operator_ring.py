@@ -20,13 +20,24 @@ from sage_diffres.jets import operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO
 from sage_diffres.jets.operators import Operator
 from sage_diffres.rings.arguments import DerivationLike, Names, split_names
-from sage_diffres.rings.base_rings import Images, derivation_images, derivation_text, derived_tower
+from sage_diffres.rings.base_rings import (
+    USUAL_VARIABLES,
+    Images,
+    derivation_images,
+    derivation_text,
+    derived_tower,
+    warn_of_new_variable,
+    warn_of_variable,
+)
 from sage_diffres.rings.differential_operator import DifferentialOperator
+from sage_diffres.rings.door import checked
+from sage_diffres.rings.element import natural
 from sage_diffres.rings.parent import DifferentialFunctor, DifferentialParent
 from sage_diffres.rings.polynomial import DifferentialPolynomial
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 
 
+@checked
 class DifferentialOperatorRing(UniqueRepresentation, Parent):
     r"""
     The ring of linear differential operators, in which ``D*a = a*D + a'``.
@@ -52,12 +63,15 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
     Element = DifferentialOperator
 
     @staticmethod
+    @checked
     def __classcall__(
         cls: Any, base: Parent, names: Names = "D", derivation: DerivationLike | None = None
     ) -> DifferentialOperatorRing:
         own = split_names(names)
-        suspects = [name[1:].lstrip("_") for name in own if name[0] in "Dd"]  # the x of Dx
-        images = derivation_images(base, derivation, (*suspects, "t", "x"))
+        images = derivation_images(base, derivation)
+        if derivation is None:
+            named = [name[1:].lstrip("_") for name in own if name[0] in "Dd"]  # the s of Ds
+            warn_of_variable(base, (*named, *USUAL_VARIABLES))
         return UniqueRepresentation.__classcall__(cls, base, own, images)
 
     def __init__(
@@ -239,6 +253,7 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             sage: DifferentialOperatorRing(ZZ, "D").change_ring(QQ)
             Differential operator ring in D over Rational Field
         """
+        warn_of_new_variable(base, self._coefficients)
         return self.construction()[0](base)
 
     def some_elements(self) -> list[DifferentialOperator]:
@@ -269,6 +284,8 @@ class DifferentialOperatorRing(UniqueRepresentation, Parent):
             sage: DifferentialOperatorRing(QQ, "D").random_element(3).order() <= 3
             True
         """
+        if order != -1:  # that of the zero operator
+            natural(order, "the order", limits.MAX_STEPS)
         return self([self.base_ring().random_element() for _ in range(order + 1)])
 
     def ore_ring(self) -> OrePolynomialRing:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -26,10 +26,12 @@ from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.partial import PartialDerivations
 from sage_diffres.jets.tower import Tower
+from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import as_list, is_integer
 from sage_diffres.rings.base_rings import Images
+from sage_diffres.rings.door import briefly
 from sage_diffres.rings.element import natural
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 
 if TYPE_CHECKING:
     from sage_diffres.rings.element import JetElement
@@ -65,6 +67,14 @@ class DifferentialFunctor(ConstructionFunctor):
 
     def _repr_(self) -> str:
         return f"{self._data[0].__name__}[{', '.join(self._data[1])}]"
+
+
+def _rational(given: Any) -> Any:
+    """Convert a number that is not Sage's."""
+    if given is not None and not isinstance(given, Iterable):
+        with suppress(TypeError, ValueError):
+            return QQ(given)
+    raise TypeError(f"{briefly(given)} is neither text, nor a number, nor an element of a ring")
 
 
 class JetParent(UniqueRepresentation, Parent):
@@ -123,7 +133,7 @@ class JetParent(UniqueRepresentation, Parent):
         if isinstance(given, (float, complex)):
             raise TypeError(f"{given} is inexact; write a fraction, or give the decimal as text")
         if not isinstance(source, Parent) or not hasattr(source, "is_exact"):
-            source, given = QQ, QQ(given)
+            source, given = QQ, _rational(given)
         try:
             described = tower.tower_of(source)
         except ValueError as error:
@@ -181,7 +191,7 @@ class JetParent(UniqueRepresentation, Parent):
         field = self.fraction_field()
         if isinstance(source, JetParent) and not field.has_coerce_map_from(source):
             raise TypeError(f"mixed rings: {given} belongs to {source}, not to {self}")
-        return field(given)._value
+        return sizes.checked_size(field(given)._value)
 
     def _members(
         self, given: Any, nonzero: Any = ()
@@ -238,6 +248,11 @@ class JetParent(UniqueRepresentation, Parent):
                 raise ValueError(f"{name} is listed twice")
         return names
 
+    def _blocks(self, given: Any) -> list[tuple[str, ...]]:
+        """Read the blocks of a ranking. In one text, each name is a block."""
+        blocks = self._name_list(given) if isinstance(given, str) else as_list(given)
+        return list(map(self._name_list, blocks))
+
     def _point(self, values: Mapping[Any, Any]) -> dict[Symbol, JetFraction]:
         return {self._symbol(key): self._member(value) for key, value in values.items()}
 
@@ -278,7 +293,11 @@ class JetParent(UniqueRepresentation, Parent):
             sage: DifferentialPolynomialRing(QQ, "x, y").gen(1)
             y
         """
-        return self._wrap(variable(Symbol(self._names_own[natural(index, "the index")], 0)))
+        if natural(index, "the index") >= self.ngens():
+            raise IndexError(
+                f"the index must be below {self.ngens()}, the number of indeterminates"
+            )
+        return self._wrap(variable(Symbol(self._names_own[index], 0)))
 
     def ngens(self) -> int:
         r"""
@@ -334,7 +353,8 @@ class DifferentialParent(JetParent):
             elif last is None:
                 raise ValueError(f"name the variable to differentiate by: {', '.join(variables)}")
             else:
-                steps[-1:], last = [last] * natural(given, "the order of a derivative"), None
+                count = natural(given, "the order of a derivative", limits.MAX_STEPS)
+                steps[-1:], last = [last] * count, None
         return steps
 
     def _differentiated(self, value: JetFraction, arguments: Sequence[Any]) -> JetFraction:
@@ -343,7 +363,9 @@ class DifferentialParent(JetParent):
             return derivation.by(value, self._steps(arguments))
         if len(arguments) > 1:
             raise TypeError(f"an ordinary derivative takes just its order; {SEVERAL_VARIABLES}")
-        return derivation.iterate(value, natural(arguments[0], "the order of a derivative"))
+        return sizes.derivative(
+            value, natural(arguments[0], "the order of a derivative"), derivation
+        )
 
     def _jet(self, value: JetFraction, order: int) -> JetFraction:
         """Return some derivative of this order, for examples and tests."""

@@ -15,8 +15,11 @@ from sage_diffres.algorithms.elimination.linear import is_linear
 from sage_diffres.algorithms.operators import integration
 from sage_diffres.jets import factors, operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial, number, product
+from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, JetElement, coerced, natural
+from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import in_session, long_running
 
 if TYPE_CHECKING:
@@ -82,6 +85,7 @@ class JetPolynomial(JetElement):
             sage: list(f.monomial_coefficients().items())
             [(x', a + 1), (x^2, 2)]
         """
+        sizes.check_degree(self._value)
         jets = self._jets()
         parts = sorted(self._value.collect(jets).items(), reverse=True)
         return {self._new(monomial(jets, key)): self._coefficient(part) for key, part in parts}
@@ -124,6 +128,7 @@ class JetPolynomial(JetElement):
             sage: R("x'*y + 2*x' + x'^2").coefficient(x[1])
             y + 2
         """
+        sizes.check_degree(self._value)
         value = self.parent()._member(term)
         symbols = value.symbols()
         key = tuple(value.degree(symbol) for symbol in symbols)
@@ -187,6 +192,7 @@ class JetPolynomial(JetElement):
         """
         if not self:
             return not other
+        sizes.check_gcd(self._value, other._value)
         described = self.parent()._tower
         if not described.obstacle(quotients.normal(other._value / self._value, described)):
             return True
@@ -211,6 +217,7 @@ class JetPolynomial(JetElement):
             2*x
         """
         quotients.check_no_relations(self.parent()._tower, "a gcd")
+        sizes.check_gcd(self._value, other._value)
         values = [self._value, other._value]
         scale = factors.rational_content(values) if self.parent()._tower.integral else ONE
         return self._new(self._without_units(factors.gcd(values)) * scale)
@@ -231,6 +238,7 @@ class JetPolynomial(JetElement):
             raise ArithmeticError("factorization of 0 is not defined")
         described = self.parent()._tower
         quotients.check_no_relations(described, "factorisation")
+        sizes.check_degree(self._value)
         found = [
             (factors.normalized(value, described.names), power)
             for value, power in factors.factors(self._value, described.field)
@@ -259,6 +267,7 @@ class JetPolynomial(JetElement):
         return bool(self) and [power for _, power in self.factor()] == [1]
 
 
+@checked
 class DifferentialPolynomial(JetPolynomial, DifferentialElement):
     r"""
     A polynomial in differential indeterminates and their derivatives.
@@ -293,7 +302,9 @@ class DifferentialPolynomial(JetPolynomial, DifferentialElement):
             ((x_0, x_1, x_2, u_0, u_1), x'' - t*u')
         """
         self.parent()._check_ordinary("polynomial()")
-        if order is not None and natural(order, "the order") < self.order():
+        sizes.check_degree(self._value)
+        sizes.check_orders(self._value.symbols(), limits.MAX_SYMBOLS)
+        if order is not None and natural(order, "the order", limits.MAX_SYMBOLS) < self.order():
             raise ValueError(f"the polynomial has order {self.order()}, more than {order}")
         symbols = [
             Symbol(name, k)
@@ -326,7 +337,9 @@ class DifferentialPolynomial(JetPolynomial, DifferentialElement):
         ring = self.parent()
         ring._check_ordinary("integration by parts")
         names = [name for name in ring._tower.indeterminates if name not in ring._tower.invertible]
-        found = integration.integrate(self._value, names, ring._tower.derivation)
+        found = integration.integrate(
+            sizes.checked_size(self._value), names, ring._tower.derivation
+        )
         if ring._tower.integral:
             ring = ring.change_ring(get_coercion_model().common_parent(ring.base_ring(), QQ))
         return ring._wrap_widening(found[0]), ring._wrap_widening(found[1])
@@ -345,6 +358,7 @@ class DifferentialPolynomial(JetPolynomial, DifferentialElement):
             (t*D^2 + 1, t*x'' + x)
         """
         ring = self.parent()._operators_over_base(name)
+        sizes.check_orders(self._value.symbols())
         names = {symbol.name for symbol in self._jets()}
         if len(names) > 1 or not self.is_linear() or self.constant_coefficient():
             raise ValueError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from sage.all import ZZ, Infinity, latex
@@ -26,13 +27,18 @@ from sage_diffres.rings.base_rings import (
     derivation_text,
     derived_tower,
     partial_tower,
+    warn_of_new_variable,
+    warn_of_variable,
     with_variables,
 )
+from sage_diffres.rings.door import checked
+from sage_diffres.rings.element import natural
 from sage_diffres.rings.fraction_field import DifferentialFractionField
 from sage_diffres.rings.operator_ring import DifferentialOperatorRing
 from sage_diffres.rings.parent import DifferentialFunctor, DifferentialParent, JetParent
 from sage_diffres.rings.polynomial import DifferentialPolynomial, JetPolynomial
 from sage_diffres.rings.ranking import Ranking
+from sage_diffres.runtime import limits
 from sage_diffres.systems.characteristic_set import CharacteristicSet
 from sage_diffres.systems.system import DifferentialSystem
 
@@ -71,6 +77,7 @@ class JetPolynomialRing(JetParent):
             sage: DifferentialPolynomialRing(ZZ, "x").change_ring(QQ)
             Differential polynomial ring in x over Rational Field
         """
+        warn_of_new_variable(base, self._tower)
         return self.construction()[0](base)
 
     def is_field(self, proof: bool = True) -> bool:
@@ -116,6 +123,9 @@ class JetPolynomialRing(JetParent):
             True
         """
         variables = self._tower.derivation.variables
+        natural(order, "the order", limits.MAX_STEPS if variables else None)
+        factors = max(natural(degree, "the degree"), 1) * natural(terms, "the number of terms")
+        limits.check_count(factors, limits.MAX_STEPS, "the degree times the number of terms")
 
         def jet() -> JetPolynomial:
             x, k = choice(self.gens()), randint(0, order)
@@ -129,7 +139,10 @@ class JetPolynomialRing(JetParent):
         )
 
     def ranking(
-        self, kind: str = "orderly", indeterminates: Names = (), variables: Names = ()
+        self,
+        kind: str = "orderly",
+        indeterminates: Names | Iterable[Names] = (),
+        variables: Names = (),
     ) -> Ranking:
         r"""
         Return an ``"orderly"``, ``"elimination"`` or ``"block"`` ranking; see :class:`Ranking`.
@@ -147,9 +160,9 @@ class JetPolynomialRing(JetParent):
         """
         if kind not in ("orderly", "elimination", "block"):
             raise ValueError(f'a ranking is "orderly", "elimination" or "block", not {kind!r}')
-        blocks = [
-            self._name_list(b) for b in (indeterminates if kind == "block" else [indeterminates])
-        ]
+        blocks = (
+            self._blocks(indeterminates) if kind == "block" else [self._name_list(indeterminates)]
+        )
         blocks.append(tuple(n for n in self._names_own if not any(n in block for block in blocks)))
         names = [name for block in blocks for name in block]
         return Ranking(
@@ -157,6 +170,7 @@ class JetPolynomialRing(JetParent):
         )
 
 
+@checked
 class DifferentialPolynomialRing(JetPolynomialRing, DifferentialParent):
     r"""
     The ring of polynomials in some differential indeterminates and all their derivatives.
@@ -168,7 +182,7 @@ class DifferentialPolynomialRing(JetPolynomialRing, DifferentialParent):
       polynomial rings over one of those
     - ``names`` -- the indeterminates
     - ``derivation`` -- the derivatives of the base ring's variables, as a dict or a Sage
-      derivation; a variable that is left out is a constant
+      derivation; a variable that is left out is a constant. Without it, a ``t``, ``x`` or ``z`` gets a warning.
     - ``variables`` -- several independent variables, for partial derivatives such as ``u_xt``; they
       join the base ring
 
@@ -214,6 +228,7 @@ class DifferentialPolynomialRing(JetPolynomialRing, DifferentialParent):
         def gens(self) -> tuple[DifferentialPolynomial, ...]: ...
 
     @staticmethod
+    @checked
     def __classcall__(
         cls: Any,
         base: Parent,
@@ -223,6 +238,8 @@ class DifferentialPolynomialRing(JetPolynomialRing, DifferentialParent):
     ) -> DifferentialPolynomialRing:
         if variables is None:
             images = derivation_images(base, derivation)
+            if derivation is None:
+                warn_of_variable(base)
             return DifferentialParent.__classcall__(cls, base, split_names(names), images)
         if derivation:
             raise ValueError("pass variables= or derivation=, not both")
@@ -307,7 +324,7 @@ class DifferentialPolynomialRing(JetPolynomialRing, DifferentialParent):
         """
         return DifferentialFractionField(self)
 
-    def operator_ring(self, name: str = "D") -> DifferentialOperatorRing:
+    def operator_ring(self, name: Names = "D") -> DifferentialOperatorRing:
         r"""
         Return the ring of linear differential operators with coefficients in this ring.
 

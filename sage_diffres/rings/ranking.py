@@ -13,13 +13,15 @@ from sage_diffres.jets import shift
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.partial import block_order
 from sage_diffres.jets.ranking import is_reduced
-from sage_diffres.rings.arguments import ElementLike, Names, split_names
+from sage_diffres.rings.arguments import ElementLike, Equations, Names, as_list, split_names
+from sage_diffres.rings.door import checked
 
 if TYPE_CHECKING:
     from sage_diffres.rings.polynomial import JetPolynomial
     from sage_diffres.rings.polynomial_ring import JetPolynomialRing
 
 
+@checked
 class Ranking(SageObject):
     r"""
     A total order on derivatives, by blocks of indeterminates. ``R.ranking`` is the usual way to one.
@@ -39,11 +41,11 @@ class Ranking(SageObject):
     """
 
     def __init__(
-        self, ring: JetPolynomialRing, blocks: Iterable[Names], variables: Names = ()
+        self, ring: JetPolynomialRing, blocks: str | Iterable[Names], variables: Names = ()
     ) -> None:
         self._ring = ring
         preferred = list(map(ring._variable, split_names(variables)))
-        self._order = block_order(ring._tower.derivation, map(ring._name_list, blocks), preferred)
+        self._order = block_order(ring._tower.derivation, ring._blocks(blocks), preferred)
         for name in ring._name_list(self._order.names):
             if name in ring._tower.invertible:
                 raise ValueError(f"{name} belongs to the coefficient field and cannot be ranked")
@@ -165,7 +167,7 @@ class Ranking(SageObject):
         test = shift.is_reduced if self._ring._tower.derivation.index else is_reduced
         return test(self._ring(polynomial)._value, *self._led(divisor))
 
-    def is_autoreduced(self, polynomials: Iterable[ElementLike]) -> bool:
+    def is_autoreduced(self, polynomials: Equations) -> bool:
         r"""
         Tell whether each polynomial is reduced with respect to each other one.
 
@@ -176,15 +178,13 @@ class Ranking(SageObject):
             sage: r.is_autoreduced(["x' - y", "y' - x"]), r.is_autoreduced(["x' - y", "y - x''"])
             (True, False)
         """
-        return all(self.is_reduced(f, g) for f, g in permutations(polynomials, 2))
+        return all(self.is_reduced(f, g) for f, g in permutations(as_list(polynomials), 2))
 
 
-def as_ranking(ring: JetPolynomialRing, given: Any) -> Ranking:
+def as_ranking(ring: JetPolynomialRing, given: Ranking | str | None) -> Ranking:
     """Return the ranking that ``given`` is or names; the default is orderly."""
     if given is None or isinstance(given, str):
         return ring.ranking(given or "orderly")
-    if not isinstance(given, Ranking):
-        raise TypeError(f"{given!r} is not a ranking; get one by R.ranking")
     if given._ring is not ring:
         raise TypeError(f"mixed rings: the ranking is for {given._ring}")
     return given

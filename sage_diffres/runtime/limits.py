@@ -6,12 +6,18 @@ import math
 from collections.abc import Sequence
 
 MAX_MATRIX = 2_000
+MAX_ITEMS = 1_000_000  # that are drawn from an argument such as a generator, which may have no end
+MAX_STEPS = 100_000  # of a computation whose every step raises an order by one
+MAX_SYMBOLS = 10_000  # variables or unknown coefficients that one call makes
+MAX_DEGREE = 1_000_000  # of a polynomial that is taken apart by its powers
+MAX_POWER_BITS = 1 << 35
+MAX_NUMBER_BITS = 1 << 29
 _MOST_POSSIBLE_TERMS = 10**9
 
 
 class TooLargeError(ValueError):
     r"""
-    A matrix or an ansatz is past its size limit, which the argument ``max_size`` sets.
+    A request is past a size limit. For a matrix or an ansatz, the argument ``max_size`` sets that.
 
     EXAMPLES::
 
@@ -24,6 +30,13 @@ class TooLargeError(ValueError):
     """
 
     __module__ = "sage_diffres"
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    """Refuse a count past a fixed limit."""
+    if count > limit:
+        shown = f"{count:,}" if count < 10**18 else "over 10^18"
+        raise TooLargeError(f"{what} is {shown}, past the limit of {limit:,}")
 
 
 def expansion_limit(symbols: int, max_size: int | None) -> int:

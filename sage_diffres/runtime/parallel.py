@@ -9,11 +9,23 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import threadpoolctl
 
 from sage_diffres.runtime import machine, work, worker
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+ExecutorLike: TypeAlias = "concurrent.futures.Executor | Client"
+
+
+def as_executor(given: Any) -> concurrent.futures.Executor | None:
+    """A Dask client has futures of its own kind, but offers an executor with the usual ones."""
+    is_client = hasattr(given, "get_executor")
+    executor: concurrent.futures.Executor | None = given.get_executor() if is_client else given
+    return executor
 
 
 def _start_task_process() -> None:

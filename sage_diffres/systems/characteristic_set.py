@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,6 +24,7 @@ from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.jets.fraction import Symbol, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.rings.arguments import ElementLike, Equations
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import (
     DifferentialElement,
     JetElement,
@@ -33,7 +35,7 @@ from sage_diffres.rings.element import (
 from sage_diffres.rings.fraction_field import DifferentialFraction
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking, as_ranking
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.systems.methods import chow
 
@@ -74,6 +76,7 @@ def wrap_chain(ring: DifferentialPolynomialRing, chain: Chain) -> Characteristic
     return result
 
 
+@checked
 class CharacteristicSet(SageObject):
     r"""
     A characteristic set, standing for its saturated differential ideal.
@@ -247,6 +250,9 @@ class CharacteristicSet(SageObject):
             [y' - y^2, y'' - 2*y*y']
         """
         derivation, count = self._ring._tower.derivation, natural(order, "the order")
+        directions = len(derivation.variables) or 1
+        size = math.comb(count + directions, directions) - 1
+        limits.check_count(size, limits.MAX_STEPS, "the number of derivatives of each polynomial")
         found = [d for value in self._chain.values for d in derivation.sequence(value, count)]
         return self._wrapped(sorted(found, key=self._chain.order.rank))
 
@@ -407,7 +413,7 @@ class CharacteristicSet(SageObject):
 
     @long_running
     def change_ranking(
-        self, ranking: Ranking | str, *, timeout: float | None = None
+        self, ranking: Ranking | str | None, *, timeout: float | None = None
     ) -> CharacteristicSet:
         r"""
         Return the characteristic set of the same prime ideal under another ranking.

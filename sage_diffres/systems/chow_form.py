@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sage_diffres.algorithms.chow import hyperplanes, recovery
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.fraction_field import DifferentialFraction
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking
@@ -15,10 +16,8 @@ if TYPE_CHECKING:
     from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
-def _blocks(form: Any, count: int | None = None) -> list[tuple[str, ...]]:
+def _blocks(form: DifferentialPolynomial, count: int | None = None) -> list[tuple[str, ...]]:
     """Split the indeterminates of a form's ring into those of each hyperplane, and check the form."""
-    if not isinstance(form, DifferentialPolynomial):
-        raise TypeError("a Chow form is a differential polynomial")
     names = form.parent()._names_own
     letter = hyperplanes.letter_of(names[0])
     for size in range(2, len(names) + 1) if count is None else [count + 1]:
@@ -36,6 +35,7 @@ def _blocks(form: Any, count: int | None = None) -> list[tuple[str, ...]]:
     )
 
 
+@checked
 @long_running
 def chow_generic_point(
     form: DifferentialPolynomial, *, timeout: float | None = None
@@ -55,6 +55,7 @@ def chow_generic_point(
     return tuple(map(form.parent().fraction_field()._wrap, point))
 
 
+@checked
 @long_running
 def chow_characteristic_set(
     form: DifferentialPolynomial, ring: DifferentialPolynomialRing, *, timeout: float | None = None
@@ -76,6 +77,7 @@ def chow_characteristic_set(
     return wrap_chain(both, hyperplanes.form_chain(form._value, blocks, names, both._tower))
 
 
+@checked
 @long_running
 def from_chow_form(
     form: DifferentialPolynomial,

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
+from itertools import combinations_with_replacement
 from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
 from sage.all import QQ, PolynomialRing
 
-from sage_diffres.algorithms.resultants.koszul import monomials
+from sage_diffres.formats.parser import MAX_ORDER
 from sage_diffres.jets.fraction import Symbol, monomial, variable
 from sage_diffres.jets.matrices import dot
 from sage_diffres.rings.arguments import ElementLike, Names
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import in_session
 
 if TYPE_CHECKING:
     from sage_diffres.systems.system import DifferentialSystem
 
 
+@checked
 @in_session
 def generic_linear_system(
     supports: Sequence[Sequence[Iterable[int]]], *, timeout: float | None = None
@@ -41,7 +46,10 @@ def generic_linear_system(
         sage: S.resultant()
         c1*c210^2 - c2'*c111*c210 + c2*c111*c210'
     """
-    rows = [[sorted({natural(k, "an order") for k in entry}) for entry in row] for row in supports]
+    rows = [
+        [sorted({natural(k, "an order", MAX_ORDER) for k in entry}) for entry in row]
+        for row in supports
+    ]
     if len({len(row) for row in rows}) != 1 or not rows[0]:
         raise ValueError("each equation needs one support for each unknown")
     triples = [
@@ -60,9 +68,12 @@ def generic_linear_system(
 
 
 def _exponents(size: int, degree: int) -> list[tuple[int, ...]]:
-    return [point for d in range(degree, -1, -1) for point in monomials(size, d)]
+    """List the monomials by decreasing degree, and then in lexicographic order."""
+    choices = (combinations_with_replacement(range(size), d) for d in range(degree, -1, -1))
+    return [tuple(map(factors.count, range(size))) for some in choices for factors in some]
 
 
+@checked
 @in_session
 def generic_system(
     orders: Sequence[int] = (),
@@ -105,9 +116,12 @@ def generic_system(
     plain = DifferentialPolynomialRing(QQ, default if unknowns is None else unknowns)
     rows = [list(map(plain._member, support)) for support in supports]
     for order, degree in zip(orders, degrees):
-        top = natural(order, "an order")
+        top = natural(order, "an order", limits.MAX_SYMBOLS)
+        degree = natural(degree, "a degree", limits.MAX_SYMBOLS)
+        size = math.comb((top + 1) * plain.ngens() + degree, degree)
+        limits.check_count(size, limits.MAX_SYMBOLS, "the number of coefficients of an equation")
         jets = [Symbol(name, k) for k in range(top, -1, -1) for name in plain.variable_names()]
-        rows.append([monomial(jets, e) for e in _exponents(len(jets), natural(degree, "a degree"))])
+        rows.append([monomial(jets, e) for e in _exponents(len(jets), degree)])
     if any(len(term) != 1 or len(term.den) != 1 for row in rows for term in row):
         raise ValueError("a support consists of monomials")
     names = [

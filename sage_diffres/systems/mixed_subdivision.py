@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -11,18 +11,18 @@ from sage.all import QQ, ZZ, Polyhedron, vector
 from sage.modules.free_module_element import FreeModuleElement
 from sage.rings.integer import Integer
 from sage.rings.rational import Rational
-from sage.structure.element import Element
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.polyhedral import cells, plots, subdivision
 from sage_diffres.algorithms.polyhedral.cells import Point
 from sage_diffres.algorithms.resultants import koszul
 from sage_diffres.formats.saving import Public, reduce_record
-from sage_diffres.rings.arguments import Names
+from sage_diffres.rings.arguments import ElementLike, Names, Seed, SizeLimit
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
-from sage_diffres.systems.ordinary_input import OrdinaryPolynomials, read_supports
+from sage_diffres.systems.ordinary_input import OrdinaryPolynomials, Support, read_supports
 
 if TYPE_CHECKING:
     from sage.geometry.polyhedron.base import Polyhedron_base
@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 
 
 # The coefficients of a linear form, the height of each point, or a function that gives it.
-Heights: TypeAlias = "Sequence[Rational] | Mapping[Point, Rational] | Callable[[Point], Rational]"
+Heights: TypeAlias = (
+    "Sequence[Rational] | Mapping[Sequence[int], Rational] | Callable[[Point], Rational]"
+)
 
 
 class MixedCell(NamedTuple):
@@ -87,6 +89,7 @@ def _lifting(
     return list(map(_heights, given, supports))
 
 
+@checked
 class MixedSubdivision(SageObject):
     r"""
     A regular mixed subdivision of the Minkowski sum of some Newton polytopes.
@@ -117,13 +120,13 @@ class MixedSubdivision(SageObject):
     @in_session
     def __init__(
         self,
-        polynomials: Sequence[Element | Sequence[Sequence[int]]],
+        polynomials: Sequence[ElementLike | Support],
         variables: Names | None = None,
         lifting: str | Sequence[Heights] | None = "linear",
-        delta: Sequence[Rational | int] | None = None,
-        supports: Sequence[Iterable[Sequence[int]]] | None = None,
-        seed: int = 0,
-        max_size: int | None = None,
+        delta: Sequence[Rational] | None = None,
+        supports: Sequence[Support] | None = None,
+        seed: Seed = 0,
+        max_size: SizeLimit | None = None,
         *,
         timeout: float | None = None,
     ) -> None:
@@ -135,6 +138,8 @@ class MixedSubdivision(SageObject):
             self._input = OrdinaryPolynomials(polynomials, variables, supports)
             self._supports = read_supports([list(poly) for poly in self._input.polynomials])
         size = len(self._supports[0][0])
+        if not size:
+            raise ValueError("name at least one variable")
         if (found := subdivision.dimension(self._supports)) < size:
             raise ValueError(
                 f"the Minkowski sum has dimension {found}, not {size}; "
@@ -145,7 +150,7 @@ class MixedSubdivision(SageObject):
             raise ValueError(f"delta needs {size} entries")
         shift = None if delta is None else [_exact(x) for x in delta]
         self._data = work.run(
-            lambda: subdivision.subdivide(self._supports, heights, shift, int(seed), max_size)
+            lambda: subdivision.subdivide(self._supports, heights, shift, seed, max_size)
         )
         self._arguments = polynomials, variables, supports, seed, max_size
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sage.structure.element import RingElement
 
 from sage_diffres.algorithms.resultants import koszul, macaulay, sparse
 from sage_diffres.jets.fraction import ZERO
-from sage_diffres.rings.arguments import ElementLike, Names, as_list
+from sage_diffres.rings.arguments import Equations, Names, SizeLimit, as_list
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
-from sage_diffres.systems.ordinary_input import OrdinaryPolynomials
+from sage_diffres.systems.ordinary_input import OrdinaryPolynomials, Support
 
 
+@checked
 @in_session
 def sparse_resultant(
-    polynomials: Sequence[ElementLike],
+    polynomials: Equations,
     variables: Names | None = None,
-    supports: Sequence[Iterable[Sequence[int]]] | None = None,
-    max_size: int | None = None,
+    supports: Sequence[Support] | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> RingElement:
@@ -65,12 +67,13 @@ def sparse_resultant(
     return given.wrap(work.run(lambda: sparse.resultant(given.polynomials, max_size)))
 
 
+@checked
 @in_session
 def macaulay_resultant(
-    polynomials: Sequence[ElementLike],
+    polynomials: Equations,
     variables: Names | None = None,
     degrees: Sequence[int] | None = None,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> RingElement:
@@ -93,12 +96,13 @@ def macaulay_resultant(
     return given.wrap(work.run(lambda: macaulay.resultant(forms, degrees, limit)))
 
 
+@checked
 @long_running
 def macaulay_matrix(
-    polynomials: Sequence[ElementLike],
+    polynomials: Equations,
     variables: Names | None = None,
     degrees: Sequence[int] | None = None,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> LabelledMatrix:

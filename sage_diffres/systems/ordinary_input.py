@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 from sage.all import QQ, ZZ, PolynomialRing
 
 from sage.rings.polynomial.laurent_polynomial_ring import LaurentPolynomialRing_univariate
 from sage.rings.polynomial.laurent_polynomial_ring_base import LaurentPolynomialRing_generic
+from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.polynomial.polynomial_ring import PolynomialRing_generic
+from sage.structure.coerce import py_scalar_to_element
 from sage.structure.element import get_coercion_model
 
 from sage_diffres.algorithms.polyhedral.cells import Point, subtract
@@ -22,7 +24,10 @@ from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, monomial, number, total
 from sage_diffres.rings.arguments import as_list, split_names
 from sage_diffres.rings.parent import JetParent
+from sage_diffres.runtime import limits
 
+# Exponent vectors; in one variable each may be a plain integer.
+Support: TypeAlias = "Iterable[int | Sequence[int]]"
 _GENERATOR = Symbol(hidden("generator"), 0)
 
 
@@ -88,8 +93,11 @@ class OrdinaryPolynomials:
     def __init__(self, given: Sequence[Any], variables: Any, supports: Any = None) -> None:
         if not given:
             raise ValueError("there are no polynomials")
+        given = list(map(py_scalar_to_element, given))
         texts = [text for text in map(as_text, given) if text is not None]
         elements = [item for item in given if as_text(item) is None]
+        for univariate in (item for item in elements if isinstance(item, Polynomial)):
+            limits.check_count(int(univariate.degree()), limits.MAX_DEGREE, "the degree")
         ring = get_coercion_model().common_parent(ZZ, *elements)
         if texts and (ring is ZZ or ring is QQ):
             ring = _ring_of_texts(texts, variables)
@@ -172,7 +180,9 @@ class OrdinaryPolynomials:
         """Return homogeneous forms, as many as their variables, and their degrees."""
         polys, extra = self.polynomials, len(self.polynomials) - len(self.symbols)
         own = [max(map(sum, poly), default=1) for poly in polys]
-        degrees = own if degrees is None else list(map(operator.index, degrees))
+        degrees = own if degrees is None else list(degrees)
+        if not self.symbols:
+            raise ValueError("name at least one variable")
         if any(min(point) < 0 for poly in polys for point in poly):
             raise ValueError("a polynomial has a negative exponent; use sparse_resultant")
         if len(degrees) != len(polys) or any(p and d < o for p, d, o in zip(polys, degrees, own)):

@@ -22,6 +22,7 @@ from sage_diffres.jets.operators import Operator
 from sage_diffres.jets.problem import Problem
 from sage_diffres.rings.arguments import Equations, Names
 from sage_diffres.rings.differential_operator import DifferentialOperator
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import notebook_latex, only_ordinary
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.rings.parent import DifferentialParent
@@ -158,6 +159,7 @@ class System(SageObject, Generic[Ring, Member]):
         return self._members([variable(Symbol(name, 0)) for name in self._problem.unknowns])
 
 
+@checked
 class DifferentialSystem(System["DifferentialPolynomialRing", DifferentialPolynomial]):
     r"""
     Differential equations with some unknowns to eliminate. Get one by ``R.system``.

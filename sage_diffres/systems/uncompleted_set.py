@@ -10,6 +10,7 @@ from sage_diffres.algorithms.elimination.random_solutions.sampling import Select
 from sage_diffres.algorithms.partial.routes import Uncompleted
 from sage_diffres.formats.saving import Public
 from sage_diffres.rings.arguments import ElementLike, Equations
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime.work import long_running
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 
 
+@checked
 class UncompletedSet(CharacteristicSet):
     r"""
     The relations that are left when solved unknowns are put into the equations, without their conditions.

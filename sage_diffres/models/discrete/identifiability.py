@@ -19,7 +19,7 @@ from sage_diffres.formats import formulas
 from sage_diffres.formats.parser import Node
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets.fraction import JetFraction, Symbol
-from sage_diffres.models.arguments import items_of
+from sage_diffres.models.arguments import items_of, known_items
 from sage_diffres.models.discrete import reading, unrolled
 from sage_diffres.models.discrete.rational import Fractions
 from sage_diffres.models.discrete.written import (
@@ -83,7 +83,7 @@ def _space(self: DiscreteModel, known: Sequence[Node]) -> OrbitSpace:
 
 
 def _known(model: WrittenRecurrence, given: Any) -> list[Node]:
-    return [tree for (tree,) in _read(model, given or ()).values()]
+    return [tree for (tree,) in _read(model, known_items(given)).values()]
 
 
 def _by_groups(

@@ -30,6 +30,7 @@ from sage_diffres.models.methods.files import content_of
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.difference.elements import DifferencePolynomial
 from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import JetElement
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session
@@ -50,6 +51,7 @@ def _at_start(tree: Node) -> Node:
     )
 
 
+@checked
 class DiscreteModel(SageObject):
     r"""
     A model in discrete time, with states, inputs, outputs and constant parameters.
@@ -80,13 +82,17 @@ class DiscreteModel(SageObject):
         [y(t+1) - a*y(t) - b*c*u(t)]
     """
 
+    _how_to_give_values = (
+        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2".'
+    )
+
     @in_session
     def __init__(
         self,
         equations: Equations,
         inputs: Names = (),
         outputs: Names | Substitutions | None = None,
-        index: str | None = None,
+        index: Names | None = None,
         *,
         timeout: float | None = None,
     ) -> None:
@@ -355,7 +361,7 @@ class DiscreteModel(SageObject):
             [y(n+2)^2 - 2*y(n+1)*y(n+2) - 2*y(n)*y(n+2) + y(n+1)^2 - 2*y(n)*y(n+1) + y(n)^2,
              y(n+3) - 2*y(n+2) - 2*y(n+1) + y(n)]
         """
-        answer = self._system(self._measured())._answer(bool(complete))
+        answer = self._system(self._measured())._answer(complete)
         return list(map(self._ring._wrap, answer.values if answer else ()))
 
     @in_session
@@ -395,7 +401,7 @@ class DiscreteModel(SageObject):
         path: str | os.PathLike[str],
         inputs: Names = (),
         outputs: Names | Substitutions | None = None,
-        index: str | None = None,
+        index: Names | None = None,
         encoding: str | None = None,
         *,
         model: str | None = None,

@@ -24,7 +24,7 @@ from sage_diffres.runtime.work import long_running
 if TYPE_CHECKING:
     from sage_diffres.models.model import ODEModel
 
-Goal: TypeAlias = Literal["locally", "globally"] | None
+Goal: TypeAlias = "Literal['locally', 'globally'] | None"
 _MOST_UNKNOWNS = 16  # for a global step that was not asked for
 
 

@@ -53,9 +53,7 @@ def _formula(model: WrittenModel, key: Any, value: Any, allowed: set[str]) -> No
     return found
 
 
-def read_experiment(model: WrittenModel, given: Any) -> Experiment:
-    if not isinstance(given, Mapping):
-        raise TypeError(f"each experiment must be a dict, such as {{'D': 10}}, not {given!r}")
+def read_experiment(model: WrittenModel, given: Mapping[Any, Any]) -> Experiment:
     starts = {key: initial_symbol(model, key) for key in given}
     names = {key: one_name(key) for key, start in starts.items() if not start}
     settable, left = {*model.parameters, *model.values, *model.inputs}, set(model.parameters)

@@ -17,7 +17,7 @@ from sage_diffres.formats.reading import read_value
 from sage_diffres.formats.tokens import ParseError, spelled
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden, variable
-from sage_diffres.models.arguments import items_of, names_of, unknown_name
+from sage_diffres.models.arguments import items_of, known_items, names_of, unknown_name
 from sage_diffres.models.identifiability import experiments as listed
 from sage_diffres.models.identifiability.phased import Phased
 from sage_diffres.models.phases import timeline
@@ -28,15 +28,12 @@ from sage_diffres.runtime.memo import Memo
 
 if TYPE_CHECKING:
     from sage.rings.infinity import PlusInfinity
-    from sage.rings.integer import Integer
 
     from sage_diffres.models.model import ODEModel
     from sage_diffres.rings.arguments import ElementLike, Names
 
 # A number, Infinity, or a dict of known numbers for each experiment.
-Experiments: TypeAlias = (
-    "int | Integer | PlusInfinity | Sequence[Mapping[str, ElementLike | float]]"
-)
+Experiments: TypeAlias = "int | float | PlusInfinity | Sequence[Mapping[str, ElementLike | float]]"
 # True for all parameters and initial values, or some expressions.
 Positive: TypeAlias = "bool | Names"
 Functions: TypeAlias = dict[str, JetFraction]  # under the texts that name them
@@ -181,7 +178,8 @@ class Setting:
         return found
 
     def knowing(self, given: Any) -> Setting:
-        values = {text: quantity.value for text, quantity in self.quantities(given).items()}
+        quantities = self.quantities(known_items(given))
+        values = {text: quantity.value for text, quantity in quantities.items()}
         return replace(self, known={**self.known, **self.in_each_copy(values)})
 
     def measuring(self, state: str) -> Setting:
@@ -207,7 +205,7 @@ class Setting:
             ]
             states = (s for s in starts if not self.is_number_at_start(s))
             return replace(self, positive={n: coordinate(n) for n in (*self.parameters, *states)})
-        if given is False or given is None or not (items := items_of(given)):
+        if given is False or not (items := items_of(given)):
             return self
         conditions = {str(item).strip(): _condition(self, item) for item in items}
         _check_possible(conditions)

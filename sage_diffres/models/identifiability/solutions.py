@@ -110,8 +110,6 @@ def _symbol(given: Setting, key: Any) -> Symbol:
 
 
 def _numbers(given: Setting, values: Mapping[Any, Any]) -> dict[Symbol, Rational]:
-    if not isinstance(values, Mapping):
-        raise TypeError("the values must be a dict from the parameters' names to numbers")
     found = {}
     for key, value in values.items():
         number = formulas.exact(numeric_formula(str(key), value, given.model._written.time), {})

@@ -15,9 +15,10 @@ from sage.structure.element import Expression
 from sage_diffres.formats.trees import as_text, is_sympy
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.models.rational import taylor_coefficients
-from sage_diffres.rings.arguments import ElementLike, Substitutions
+from sage_diffres.rings.arguments import ElementLike, Seed, Substitutions
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import in_session
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def series_solution(
     self: ODEModel,
     values: Substitutions | None = None,
     precision: int = 10,
-    seed: int | None = None,
+    seed: Seed | None = None,
     *,
     timeout: float | None = None,
 ) -> dict[str, PowerSeries | Rational | Expression]:
@@ -82,7 +83,7 @@ def series_solution(
         sage: M.input_output_equations()[0].subs(M.series_solution(seed=1))
         O(t^9)
     """
-    count, time = natural(precision, "the precision"), self._written.time
+    count, time = natural(precision, "the precision", limits.MAX_STEPS), self._written.time
     reach = sum(
         value.order(self._written.inputs)
         for value in self._form.equations
@@ -91,9 +92,7 @@ def series_solution(
     given = _given_values(self, values or {}, count + reach)
     if Symbol(time, 0) in given:
         raise ValueError("the series are at time 0; the time takes no value")
-    found = taylor_coefficients.derivatives(
-        self._form, given, count, None if seed is None else int(seed)
-    )
+    found = taylor_coefficients.derivatives(self._form, given, count, seed)
     solution = {}
     for name in self._ring._names_own:
         terms = [found[Symbol(name, k)] / math.factorial(k) for k in range(count)]

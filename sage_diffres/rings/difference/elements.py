@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from typing import TYPE_CHECKING, Any, Self
 
 from sage.all import ZZ
@@ -12,6 +11,7 @@ from sage.rings.integer import Integer
 from sage_diffres.formats.saving import Public
 from sage_diffres.formats.shifts import ShiftReader
 from sage_diffres.jets import tower
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import JetElement
 from sage_diffres.rings.fraction_field import JetFractionField, JetQuotient
 from sage_diffres.rings.parent import JetParent
@@ -21,6 +21,8 @@ from sage_diffres.runtime.work import long_running
 
 if TYPE_CHECKING:
     from sage.structure.element import RingElement
+
+    from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
 
 
 class DifferenceElement(JetElement):
@@ -38,11 +40,7 @@ class DifferenceElement(JetElement):
             sage: R("n*x(n)^2").shift(), x.shift(-2), (1/x)[3]
             ((n + 1)*x(n+1)^2, x(n-2), 1/x(n+3))
         """
-        try:
-            count = operator.index(steps)
-        except TypeError:
-            raise TypeError(f"a shift must be an integer, not {steps!r}") from None
-        return self._new(self.parent()._jet(self._value, count))
+        return self._new(self.parent()._jet(self._value, steps))
 
     def __getitem__(self, steps: int) -> Self:
         return self.shift(steps)
@@ -62,6 +60,7 @@ class DifferenceElement(JetElement):
         return ZZ(max(shifts) - min(shifts) if shifts else -1)
 
 
+@checked
 class DifferencePolynomial(JetPolynomial, DifferenceElement):
     r"""
     A polynomial in the terms of some sequences.
@@ -94,6 +93,7 @@ class DifferencePolynomial(JetPolynomial, DifferenceElement):
         return as_ranking(self.parent(), ranking).leader(self)
 
 
+@checked
 class DifferenceFraction(JetQuotient, DifferenceElement):
     r"""
     A quotient of difference polynomials, in lowest terms.
@@ -136,6 +136,7 @@ class DifferenceParent(JetParent):
         return tower.generator(self.base_ring(), self._tower.derivation.index or "")
 
 
+@checked
 class DifferenceFractionField(JetFractionField, DifferenceParent):
     r"""
     The field of quotients of difference polynomials. Get it by ``R.fraction_field()``.
@@ -150,6 +151,11 @@ class DifferenceFractionField(JetFractionField, DifferenceParent):
     """
 
     Element = DifferenceFraction
+
+    @staticmethod
+    @checked
+    def __classcall__(cls: Any, ring: DifferencePolynomialRing) -> DifferenceFractionField:
+        return JetFractionField.__classcall__(cls, ring)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("DifferenceFractionField"), (self._ring,)

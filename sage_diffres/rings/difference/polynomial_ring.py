@@ -11,18 +11,26 @@ from sage_diffres.formats.saving import Public
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.jets.shift import Shift
-from sage_diffres.rings.arguments import ElementLike, Equations, Names, split_names
-from sage_diffres.rings.base_rings import with_variables
+from sage_diffres.rings.arguments import Equations, Name, Names, split_names
+from sage_diffres.rings.base_rings import warn_of_index, with_variables
 from sage_diffres.rings.difference.elements import (
     DifferenceFractionField,
     DifferenceParent,
     DifferencePolynomial,
 )
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.parent import DifferentialFunctor
 from sage_diffres.rings.polynomial_ring import JetPolynomialRing
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.systems.difference.recurrences import Recurrences
 from sage_diffres.systems.difference.system import DifferenceSystem
+
+
+class _Unstated(str):
+    """A default, which can be told from the same text when the user passes that."""
+
+
+_UNSTATED_INDEX = _Unstated("n")
 
 
 def _checked_index(base: Parent, index: Any) -> str:
@@ -36,6 +44,7 @@ def _checked_index(base: Parent, index: Any) -> str:
     return names[0]
 
 
+@checked
 class DifferencePolynomialRing(JetPolynomialRing, DifferenceParent):
     r"""
     The ring of polynomials in the terms of some sequences, with the shift of their index.
@@ -47,7 +56,8 @@ class DifferencePolynomialRing(JetPolynomialRing, DifferenceParent):
     - ``base`` -- ``ZZ``, ``QQ``, a number field, or a tower of polynomial rings, fraction fields and
       difference polynomial rings over one of those; its variables are constants
     - ``names`` -- the sequences
-    - ``index`` -- the name of the index, which joins the base ring unless it is there
+    - ``index`` -- the name of the index, which joins the base ring unless it is there. Without it,
+      a ``k`` or ``t`` in a base ring that has no ``n`` gets a warning.
 
     EXAMPLES::
 
@@ -69,16 +79,19 @@ class DifferencePolynomialRing(JetPolynomialRing, DifferenceParent):
         def _wrap(self, value: JetFraction) -> DifferencePolynomial: ...
 
     @staticmethod
+    @checked
     def __classcall__(
-        cls: Any, base: Parent, names: Names | None = None, index: ElementLike = "n"
+        cls: Any, base: Parent, names: Names | None = None, index: Name = _UNSTATED_INDEX
     ) -> DifferencePolynomialRing:
+        if index is _UNSTATED_INDEX:
+            warn_of_index(base)
         index = _checked_index(base, index)
         if index in split_names(names):
             raise ValueError(f"{index} is both a sequence and the index; pass another index=")
         base = with_variables(base, [index])
         return DifferenceParent.__classcall__(cls, base, split_names(names), index)
 
-    def __init__(self, base: Parent, names: Names, index: ElementLike = "n") -> None:
+    def __init__(self, base: Parent, names: Names, index: Name = "n") -> None:
         plain, own = tower.tower_of(base), split_names(names)
         self._shift = Shift(plain.derivation.parameters, str(index))
         self._set_up(base, own, replace(plain, derivation=self._shift).with_indeterminates(own))

@@ -17,7 +17,7 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, product, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.rings.arguments import Names, split_names
 from sage_diffres.rings.element import coerced, natural
-from sage_diffres.runtime import work
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
 
 if TYPE_CHECKING:
@@ -31,6 +31,11 @@ def _monic(self: DifferentialOperator) -> Operator:
             "change the independent variable to get one"
         )
     return operators.monic(self._operator)
+
+
+def _order(given: int) -> int:
+    """Each order of the commuting operator takes a symbol for one more derivative of each coefficient."""
+    return natural(given, "the order", limits.MAX_SYMBOLS)
 
 
 @long_running
@@ -49,7 +54,7 @@ def almost_commuting(
         sage: L.almost_commuting(3)
         D^3 + 3/2*u*D + 3/4*u'
     """
-    found = commuting.almost_commuting(_monic(self), natural(order, "the order"), self._derivation)
+    found = commuting.almost_commuting(_monic(self), _order(order), self._derivation)
     return self.parent()._wrap_widening(found)[0]
 
 
@@ -70,7 +75,7 @@ def gelfand_dickey_flows(
         sage: DifferentialPolynomialRing(QQ, "u").operator_ring()("D^2 + u").gelfand_dickey_flows(3)
         [1/4*u''' + 3/2*u*u']
     """
-    arguments = _monic(self), natural(order, "the order"), self._derivation
+    arguments = _monic(self), _order(order), self._derivation
     found = work.run(lambda: tuple(v * self._operator[-1] for v in commuting.flows(*arguments)))
     (wrapped,) = self.parent()._wrap_widening(operators.operator(found))
     return [wrapped[k] for k in range(len(found))]
@@ -94,9 +99,7 @@ def centralizer(
         [1, D^2 - 2/x^2, D^3 - 3/x^2*D + 3/x^3]
     """
     normal = self.parent()._normal or (lambda value: value)
-    found = commuting.centralizer(
-        _monic(self), natural(order, "the order"), self._derivation, normal
-    )
+    found = commuting.centralizer(_monic(self), _order(order), self._derivation, normal)
     return list(self.parent()._wrap_widening(*found))
 
 

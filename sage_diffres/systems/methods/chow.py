@@ -12,9 +12,10 @@ from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.chow import direct, search
 from sage_diffres.algorithms.chow.hyperplanes import Hyperplanes
 from sage_diffres.formats.saving import reduce_record
-from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.arguments import ElementLike, Seed, SizeLimit
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import long_running
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def chow_form(
     self: CharacteristicSet,
     algorithm: int | str | None = None,
     name: str = "u",
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> DifferentialPolynomial:
@@ -88,8 +89,8 @@ def chow_search(
     self: CharacteristicSet,
     algorithm: int | str,
     name: str = "u",
-    max_size: int | None = None,
-    seed: int = 0,
+    max_size: SizeLimit | None = None,
+    seed: Seed = 0,
     *,
     timeout: float | None = None,
 ) -> ChowSearch:
@@ -111,7 +112,7 @@ def chow_search(
     if method is None:
         raise ValueError(f"the algorithm must be 1, 2, 3 or one of {', '.join(search.ALGORITHMS)}")
     planes, ring = _hyperplanes(self, name)
-    state = search.Search(planes, max_size, int(seed))
+    state = search.Search(planes, max_size, seed)
     form = getattr(state, method)()
     return ChowSearch(
         ring._wrap(form), [(s.order, s.degree, s.plain_size, s.size) for s in state.steps]
@@ -131,7 +132,7 @@ def chow_degree_bound(self: CharacteristicSet, order: int | None = None) -> Inte
     """
     planes = Hyperplanes(self._chain, "u")
     if order is not None:
-        return ZZ(planes.degree_bound(natural(order, "the order")))
+        return ZZ(planes.degree_bound(natural(order, "the order", limits.MAX_STEPS)))
     return ZZ(planes.degree_bound(self._chain.jacobi_number, self._chain.is_orderly))
 
 

@@ -18,7 +18,7 @@ from sage_diffres.algorithms.resultants import (
 )
 from sage_diffres.algorithms.resultants import prolongation as prolonging
 from sage_diffres.jets.fraction import monomial, variable
-from sage_diffres.rings.arguments import ElementLike, Substitutions
+from sage_diffres.rings.arguments import ElementLike, Seed, SizeLimit, Substitutions
 from sage_diffres.rings.element import DifferentialElement
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
 from sage_diffres.rings.polynomial import DifferentialPolynomial
@@ -51,7 +51,7 @@ def prolongation(
 def resultant_matrix(
     self: DifferentialSystem,
     formula: str | None = None,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> LabelledMatrix:
@@ -76,7 +76,7 @@ def resultant_matrix(
 def resultant(
     self: DifferentialSystem,
     formula: str | None = None,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> DifferentialPolynomial:
@@ -117,7 +117,7 @@ def resultant(
 def resultant_at(
     self: DifferentialSystem,
     values: Substitutions,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> DifferentialElement:
@@ -202,8 +202,8 @@ def mixed_subdivision(
     self: DifferentialSystem,
     lifting: str | Sequence[Heights] | None = "linear",
     delta: Sequence[Rational | int] | None = None,
-    seed: int = 0,
-    max_size: int | None = None,
+    seed: Seed = 0,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> MixedSubdivision:

@@ -10,7 +10,7 @@ from sage.all import QQ, PolynomialRing
 from sage_diffres.algorithms.resultants import laurent
 from sage_diffres.jets import factors, tower
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol
-from sage_diffres.rings.arguments import ElementLike
+from sage_diffres.rings.arguments import ElementLike, SizeLimit
 from sage_diffres.rings.labelled_matrix import LabelledMatrix
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime.work import long_running
@@ -128,7 +128,7 @@ def jacobi_bounds(self: DifferentialSystem) -> list[int]:
 def sparse_resultant(
     self: DifferentialSystem,
     supports: Sequence[Iterable[ElementLike]] | None = None,
-    max_size: int | None = None,
+    max_size: SizeLimit | None = None,
     *,
     timeout: float | None = None,
 ) -> DifferentialPolynomial:
