@@ -184,6 +184,24 @@ def test_jobs_in_threads():
     assert (result.returncode, result.stdout) == (0, ""), result.stderr
 
 
+def test_a_class_may_grow_while_its_properties_are_unlocked(monkeypatch):
+    """Looking at this member adds another, as a first call in another thread may at that moment."""
+    from sage_diffres.runtime import threads
+
+    class Member:
+        @property
+        def __class__(self):
+            Owner.added = True
+            return Member
+
+    class Owner:
+        member = Member()
+
+    monkeypatch.setattr(threads, "Owner", Owner, raising=False)
+    threads._unlock_cached_properties.__wrapped__(0)
+    assert Owner.added
+
+
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
     for scenario in SCENARIOS:

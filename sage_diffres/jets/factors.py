@@ -20,6 +20,7 @@ def exact_quotient(value: JetFraction, factor: JetFraction) -> JetFraction:
     """Divide the numerator by one of its factors."""
     value, factor = gather([value, factor])
     work.checkpoint(len(value) * len(factor))
+    work.protect(kernel.largest_factor(value.num))
     return JetFraction(value.frame, value.num / factor.num)
 
 
@@ -125,7 +126,7 @@ def factors(value: JetFraction, field: Any) -> list[tuple[JetFraction, int]]:
     """Return the numerator's irreducible factors over ``field``, shortest first, with powers."""
     value = value.numerator().moved(frame(value.symbols(), field))
     work.checkpoint(10 * kernel.effort(value.num))
-    found = [(JetFraction(value.frame, poly), int(power)) for poly, power in value.num.factor()[1]]
+    found = [(JetFraction(value.frame, poly), k) for poly, k in kernel.factorization(value.num)[1]]
     return sorted(found, key=lambda pair: len(pair[0]))
 
 

@@ -8,7 +8,7 @@ then stays, however large it is.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 from sage.all import QQ
@@ -285,6 +285,7 @@ class JetFraction:
             return JetFraction(self.frame, self.frame.context.zero)
         if self.den.is_one():
             return JetFraction(self.frame, self.num.derivative(index))
+        work.protect(len(self.den) * (len(self.num) + len(self.den)))
         num = self.num.derivative(index) * self.den - self.num * self.den.derivative(index)
         return JetFraction.reduced(self.frame, num, self.den**2)
 
@@ -317,6 +318,9 @@ class JetFraction:
                 home.index[s]: home.context.scalar(image.leading_number())
                 for s, image in present.items()
             }
+            bits = max((kernel.height(image.num) for image in present.values()), default=0)
+            degree = int(max(self.num.total_degree(), self.den.total_degree()))
+            work.protect((len(self.num) + len(self.den)) * degree * bits // 8)
             if present and len(present) == len(self.symbols()):
                 values = [point.get(i, 0) for i in range(len(symbols))]
                 num, den = (home.context.constant(poly(*values)) for poly in (self.num, self.den))
@@ -328,6 +332,7 @@ class JetFraction:
         num, den = kernel.compose(value.num, pairs)
         if not value.den.is_one():
             below, above = kernel.compose(value.den, pairs)
+            work.protect(len(num) * len(above) + len(den) * len(below))
             num, den = num * above, den * below
         return JetFraction.reduced(home, num, den)
 
@@ -414,6 +419,17 @@ def total(values: Iterable[JetFraction]) -> JetFraction:
     """Return the sum."""
     aligned = gather(values)
     return kernel.total(aligned) if aligned else ZERO
+
+
+def linear_combination(coefficients: Mapping[Symbol, JetFraction]) -> JetFraction:
+    """Return the sum of each symbol times its coefficient, which is a polynomial."""
+    field = reduce(_larger_field, (value.frame.field for value in coefficients.values()), QQ)
+    terms = (
+        ((*powers, (symbol, 1)), number)
+        for symbol, value in coefficients.items()
+        for powers, number in value.terms()
+    )
+    return from_terms(terms, field)
 
 
 def product(values: Iterable[JetFraction]) -> JetFraction:

@@ -26,6 +26,7 @@ class UnluckyError(ArithmeticError):
 
 def roots(coefficients: Sequence[int], prime: int) -> list[int]:
     """Return the simple roots modulo ``prime`` of a polynomial, lowest coefficient first."""
+    work.protect(1_000 * len(coefficients))
     return sorted(int(r) for r, power in nmod_poly(list(coefficients), prime).roots() if power == 1)
 
 

@@ -19,7 +19,7 @@ from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import ElementLike
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, JetElement, coerced, natural
-from sage_diffres.runtime import limits
+from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
 
 if TYPE_CHECKING:
@@ -247,6 +247,7 @@ class JetPolynomial(JetElement):
         found.sort(key=lambda pair: (len(pair[0]), pair[0].symbols()))
         if described.integral:
             content = ZZ(factors.rational_content([self._value]).leading_number())
+            work.protect(work.LONG if content.nbits() > 100 else 0)
             found = [(number(prime), power) for prime, power in content.factor()] + found
         unit = self._value / product(value**power for value, power in found)
         pairs = [(self._new(value), ZZ(power)) for value, power in found]

@@ -70,12 +70,13 @@ _pari = _PariStorage() if CAN_SHARE_PARI else None
 def _unlock_cached_properties(count_of_modules: int) -> None:
     """Python 3.11 locks a property for all instances; a job must not stand aside with that lock.
 
-    The argument makes this run again once more modules are loaded.
+    The argument makes this run again once more modules are loaded. Another thread may be loading one, or
+    adding to a class, so each dict is copied first.
     """
-    for name, module in list(sys.modules.items()):
+    for name, module in sys.modules.copy().items():
         if name.partition(".")[0] == __name__.partition(".")[0]:
-            for owner in filter(inspect.isclass, list(vars(module).values())):
-                for member in vars(owner).values():
+            for owner in filter(inspect.isclass, vars(module).copy().values()):
+                for member in vars(owner).copy().values():
                     if isinstance(member, functools.cached_property) and "lock" in vars(member):
                         vars(member)["lock"] = nullcontext()
 

@@ -6,7 +6,7 @@ forks at the first of these:
 
 - its arguments are large;
 - it has run for a tenth of a second, or memory is short, which a timer notices wherever it is;
-- a ``checkpoint`` announces a single call that may be long although its input is small.
+- ``checkpoint`` or ``protect`` announces a single call that may be long although its input is small.
 
 The child carries on from that very point; the parent unwinds to ``run`` and waits. Small jobs never
 fork, and no work is done twice.
@@ -193,6 +193,12 @@ def checkpoint(cost: float = 0) -> None:
         _interrupt(LONG)
         with waiting() as look_at_clock, threads.turn.aside(look_at_clock):
             time.sleep(0.001)
+
+
+def protect(worst_cost: float) -> None:
+    """Like ``checkpoint``, for a call that may cost this much but mostly costs far less. It is not counted."""
+    if worst_cost >= LONG:
+        _interrupt(worst_cost)
 
 
 def progress(stage: str) -> None:

@@ -19,7 +19,7 @@ import sys
 import tempfile
 import traceback
 import warnings
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TextIO
 
 from sage_diffres.runtime import machine, memo
 
@@ -37,11 +37,20 @@ class WorkerTraceback(Exception):
     """Shows, as the cause of an error, where in the worker it was raised."""
 
 
+class _Warning(NamedTuple):
+    """A warning that has passed the filters in a child, and that only the parent can show."""
+
+    message: str
+    filename: str
+    lineno: int
+
+
 class _Outcome(NamedTuple):
     result: Any
     error: BaseException | None
     traceback: str
     remembered: list[memo.Entry]
+    warned: list[_Warning]
 
 
 class _Pickler(pickle.Pickler):
@@ -88,6 +97,7 @@ class Worker:
         self.output = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
         self.kills_before = machine.kills_for_memory()
         self.stage, self.news = "", list[object]()
+        self.warned: list[_Warning] = []
         self.finished = self.has_result = False
         self.sizes: list[int] | None = None
 
@@ -125,6 +135,19 @@ class Worker:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         machine.limit_memory()
         memo.start_journal()
+        warnings.showwarning = self._keep_warning
+
+    def _keep_warning(
+        self,
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if issubclass(category, UserWarning):
+            self.warned.append(_Warning(str(message), filename, lineno))
 
     def report(self, stage: str) -> None:
         """Tell the parent what the child is doing."""
@@ -138,7 +161,8 @@ class Worker:
         """Send the result or the error to the parent, and end the child."""
         try:
             where = "".join(traceback.format_exception(error)) if error else ""
-            parts = _serialized(_Outcome(result, error and _portable(error), where, memo.journal()))
+            portable = error and _portable(error)
+            parts = _serialized(_Outcome(result, portable, where, memo.journal(), self.warned))
             self.sender.send_bytes(
                 (_ERROR if error else _RESULT) + pickle.dumps([part.nbytes for part in parts])
             )
@@ -199,6 +223,8 @@ class Worker:
             raise self._death(status, output)
         outcome: _Outcome = pickle.loads(parts[0], buffers=parts[1:])
         memo.replay(outcome.remembered)
+        for message, filename, lineno in outcome.warned:
+            warnings.showwarning(UserWarning(message), UserWarning, filename, lineno)
         if outcome.error is None:
             return outcome.result
         if isinstance(outcome.error, concurrent.futures.BrokenExecutor):

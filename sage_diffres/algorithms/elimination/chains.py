@@ -35,7 +35,9 @@ def _resultant(f: JetFraction, g: JetFraction, symbol: Symbol) -> JetFraction:
     if f.degree(symbol) <= 0:
         return f
     f, g = align([f, g])
-    work.checkpoint(len(f) * len(g) * (f.degree(symbol) * g.degree(symbol)) ** 3)
+    m, n = f.degree(symbol), g.degree(symbol)
+    work.checkpoint(len(f) * len(g) * (m * n) ** 3)
+    work.protect(math.comb(len(f) + n - 1, n) * math.comb(len(g) + m - 1, m))  # terms of the result
     return JetFraction(f.frame, f.num.resultant(g.num, f.frame.index[symbol]))
 
 
@@ -145,6 +147,10 @@ class Chain:
             if not self._norm(value.partial(leader), values[: i + 1]):
                 return i, "separant"
         return None
+
+    def is_zero_divisor(self, value: JetFraction) -> bool:
+        """Tell whether a value is zero on some component, by its iterated resultant."""
+        return not self._norm(value, self.values)
 
     def is_regular(self) -> bool:
         """Tell whether no initial or separant is a zero divisor; a specialisation mostly shows it."""

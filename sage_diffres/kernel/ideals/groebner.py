@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from sage.all import GF, PolynomialRing, TermOrder
+from sage.all import PolynomialRing, TermOrder
 
 from sage_diffres.kernel import modular
-from sage_diffres.kernel.polynomials.arithmetic import Poly, collect, context_of, terms
+from sage_diffres.kernel.ideals.modular_rings import modular_ring
+from sage_diffres.kernel.polynomials.arithmetic import Poly, collect, context_of, terms, words
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.runtime import work
+
+
+def worst_cost(degrees: Sequence[int], variables: int, words: int) -> int:
+    """Estimate what a basis may cost, from the monomials up to Bézout's bound and the size of the input."""
+    highest = sorted(degrees, reverse=True)[:variables]
+    bezout = min(math.prod(max(int(degree), 1) for degree in highest), work.LONG)
+    return math.comb(bezout + variables, min(bezout, variables)) * bezout * words
+
+
+def _used(polys: Sequence[Poly]) -> int:
+    return sum(max(column) > 0 for column in zip(*(poly.degrees() for poly in polys)))
+
+
+def _protect(polys: Sequence[Poly]) -> None:
+    if len(polys) > 1:
+        degrees = [poly.total_degree() for poly in polys]
+        work.protect(worst_cost(degrees, _used(polys), sum(map(words, polys))))
 
 
 def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
@@ -21,7 +40,7 @@ def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
     for _ in range(3):
         place = modular.random_place(rng, ring.field, 29)
         point = [rng.randrange(place.prime) for _ in range(ring.count)]
-        finite = PolynomialRing(GF(place.prime), len(unknowns), "x")
+        finite = modular_ring(place.prime, len(unknowns))
         images = [
             finite({key: place.value(part, point) for key, part in collect(poly, unknowns).items()})
             for poly in polys
@@ -33,6 +52,7 @@ def solvable_at_random(polys: Sequence[Poly], unknowns: Sequence[int]) -> bool:
 
 def block_basis(polys: Sequence[Poly], *blocks: Sequence[int]) -> list[Poly]:
     """Return a Gröbner basis for an order in which each block of variables is above all later ones."""
+    _protect(polys)
     ring = context_of(polys[0])
     layout = [i for block in blocks for i in block]
     others = [i for i in range(ring.count) if i not in layout]
@@ -52,6 +72,23 @@ def block_basis(polys: Sequence[Poly], *blocks: Sequence[int]) -> list[Poly]:
     ]
 
 
+def leading_coefficients(polys: Sequence[Poly], *blocks: Sequence[int]) -> list[Poly]:
+    """Return those of the ``block_basis``, as polynomials in the variables that are in no block."""
+
+    def key(exponents: Sequence[int]) -> list[int]:
+        """Compare as the graded reverse lexicographic order does, block after block."""
+        power = dict(zip(layout, exponents))
+        return [
+            entry
+            for block in blocks
+            for entry in (sum(power[i] for i in block), *(-power[i] for i in reversed(block)))
+        ]
+
+    layout = [i for block in blocks for i in block]
+    parts = (collect(member, layout) for member in block_basis(polys, *blocks))
+    return [part[max(part, key=key)] for part in parts]
+
+
 def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
     """Return generators of the part of the ideal that is free of the given variables."""
     return [g for g in block_basis(polys, unknowns) if not any(g.degrees()[i] for i in unknowns)]
@@ -59,6 +96,7 @@ def eliminate(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
 
 def elimination_ideal(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly]:
     """Like ``eliminate``, by Singular's own command, which is faster where the ideal is prime."""
+    _protect(polys)
     ring = context_of(polys[0])
     sage_ring = PolynomialRing(ring.field, ring.count, "x")
     ideal = sage_ring.ideal([sage_ring(dict(terms(poly))) for poly in polys])
@@ -72,6 +110,9 @@ def elimination_ideal(polys: Sequence[Poly], unknowns: Sequence[int]) -> list[Po
 
 def remainder(poly: Poly, generators: Sequence[Poly]) -> Poly:
     """Return the normal form modulo an ideal, in the graded reverse lexicographic order."""
+    _protect(generators)
+    variables, degree = _used(generators), max(int(poly.total_degree()), 0)
+    work.protect(words(poly) * math.comb(degree + variables, variables))
     ring = context_of(poly)
     sage_ring = PolynomialRing(ring.field, ring.count, "x")
     value, *others = (sage_ring(dict(terms(p))) for p in (poly, *generators))

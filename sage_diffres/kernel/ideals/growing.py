@@ -9,10 +9,9 @@ import random
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from sage.all import GF, PolynomialRing
-
 from sage_diffres.kernel import modular
-from sage_diffres.kernel.ideals import f4
+from sage_diffres.kernel.ideals import f4, groebner
+from sage_diffres.kernel.ideals.modular_rings import modular_ring
 from sage_diffres.kernel.modular import Echelon, UnluckyError
 from sage_diffres.kernel.series.rational_functions import Terms
 from sage_diffres.runtime import work
@@ -31,7 +30,7 @@ class GrowingIdeal:
         self, unknowns: Sequence[Hashable], numbers: Mapping[Any, int], inverses: int, prime: int
     ) -> None:
         count = max(inverses + len(unknowns), 1)
-        self.prime, self.ring = prime, PolynomialRing(GF(prime), count, "z")
+        self.prime, self.ring = prime, modular_ring(prime, count)
         self._spare, self._inverses = list(self.ring.gens()[:inverses]), dict[Hashable, Residue]()
         self.variables = dict(zip(unknowns, self.ring.gens()[inverses:]))
         self.images: dict[Any, Residue] = {key: self.ring(n) for key, n in numbers.items()}
@@ -102,6 +101,7 @@ class GrowingIdeal:
         members = self.basis + new
         is_large = max(map(_size, members)) > _SMALL or len(new) > _FEW
         work.checkpoint(work.LONG if is_large else 0)
+        work.protect(_worst_cost(members))
         is_linear = all(f.degree() == 1 for f in members)
         if is_large and not is_linear and not self.is_easy and (found := f4.basis(members)):
             return found
@@ -178,6 +178,7 @@ class GrowingIdeal:
         present = {z for f in self.basis for z in f.variables()}
         if present <= kept:
             return self.basis
+        work.protect(_worst_cost(self.basis))
         found = self.ring.ideal(self.basis).elimination_ideal(list(present - kept))
         return list(filter(None, found.groebner_basis("libsingular:std")))
 
@@ -191,6 +192,14 @@ def coefficient_rows(values: Iterable[Residue], most: int | None = None) -> list
 
 def _size(value: Residue) -> int:
     return int(value.number_of_terms() * value.degree())
+
+
+def _worst_cost(members: Sequence[Residue]) -> int:
+    """A linear member only removes a variable."""
+    curved = [f for f in members if f.degree() > 1]
+    variables = len({z for f in curved for z in f.variables()})
+    terms = sum(f.number_of_terms() for f in members)
+    return groebner.worst_cost([f.degree() for f in curved], variables, terms)
 
 
 def _echelon_form(values: Iterable[Residue]) -> list[Residue]:

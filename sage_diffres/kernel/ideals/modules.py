@@ -31,10 +31,11 @@ def _term_order(blocks: Sequence[int], main: int, others: int) -> Any:
     return TermOrder(rows.matrix_from_rows(rows.pivot_rows()))
 
 
-def _effort(vectors: Sequence[Vector], main: int) -> int:
-    """Estimate the work, from the monomials up to the degree of a determinant."""
-    degree = sum(max(sum(key[:main]) for _, key in vector) for vector in vectors)
-    return math.comb(degree + main, main) * sum(map(len, vectors)) ** 2
+def _effort(vectors: Sequence[Vector], count: int) -> int:
+    """Estimate the work, from the monomials up to the degree of a determinant. The parameters count too."""
+    degree = sum(max(sum(key) for _, key in vector) for vector in vectors)
+    words = sum(1 + len(str(c)) // 20 for vector in vectors for c in vector.values())
+    return math.comb(degree + count, count) * words**2
 
 
 def module_basis(
@@ -46,11 +47,11 @@ def module_basis(
     the basis vector ``first`` or a later one are returned.
     """
     rank, count = sum(blocks), len(next(iter(vectors[0]))[1])
+    work.protect(_effort(vectors, count))
     ring = PolynomialRing(field, rank + count, "x", order=_term_order(blocks, main, count - main))
     units = [tuple(int(j == k) for j in range(rank)) for k in range(rank)]
     generators = [ring({units[k] + key: c for (k, key), c in v.items()}) for v in vectors]
     products = itertools.combinations_with_replacement(ring.gens()[:rank], 2)
-    work.checkpoint(_effort(vectors, main))
     found = singular_function("std")(ring.ideal([*generators, *(a * b for a, b in products)]))
     least: dict[tuple[int, ...], Any] = {}
     for member in sorted(filter(None, found), key=lambda g: g.lm()):

@@ -10,7 +10,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any, TypeAlias
 
 from sage.all import QQ, PolynomialRing, Rational
@@ -28,6 +28,8 @@ Scalar: TypeAlias = Any
 Exponents: TypeAlias = tuple[int, ...]
 _LONG = 2_000  # terms
 _MOST_UNPACKED = 50_000_000  # exponents, at a word each
+_WORTH_WEIGHING = 200  # the effort of a gcd that is quick whatever its numbers are
+_LOW_DEGREE = 8  # up to it, no factor is much longer than the polynomial
 _BULK = 30  # terms, from which whole arrays are faster than single terms
 
 
@@ -211,7 +213,7 @@ def _without_factors(polys: Sequence[Poly]) -> tuple[Poly, list[Poly]]:
     """Return the monic gcd and the quotients, by trying each factor of the first polynomial."""
     work.checkpoint(effort(*polys))
     common, quotients = context_of(polys[0]).one, list(polys)
-    for factor, power in polys[0].factor()[1]:
+    for factor, power in factorization(polys[0])[1]:
         monic = factor / factor.leading_coefficient()
         for _ in range(power):
             attempts = (quotient_if_exact(poly, monic) for poly in quotients)
@@ -226,7 +228,11 @@ def gcd(a: Poly, b: Poly) -> Poly:
     """Return the monic greatest common divisor."""
     if _are_lopsided(*(pair := sorted((a, b), key=len))):
         return _without_factors(pair)[0]
-    work.checkpoint(effort(a, b) if len(a) > 1 and len(b) > 1 else 0)
+    cost = effort(a, b) if len(a) > 1 and len(b) > 1 else 0
+    work.checkpoint(cost)
+    if cost > _WORTH_WEIGHING:
+        weight = (1 + max(height(a), height(b)) // 64) * _field_degree(a) ** 4
+        work.protect(cost * weight + max(largest_factor(a), largest_factor(b)))
     return a.gcd(b)
 
 
@@ -244,6 +250,7 @@ def gcd_of(polys: Iterable[Poly]) -> Poly:
 def quotient_if_exact(poly: Poly, divisor: Poly) -> Poly | None:
     """Return the quotient, or ``None`` if there is a remainder."""
     work.checkpoint(len(poly) * len(divisor))
+    work.protect(largest_factor(poly) if len(divisor) > 1 else 0)
     if isinstance(poly, SagePolynomial):
         quotient, remainder = divmod(poly, divisor)
         return None if len(remainder) else quotient
@@ -296,26 +303,34 @@ def total(polys: Sequence[Poly]) -> Poly:
     return polys[0]
 
 
+def _product(a: Poly, b: Poly) -> Poly:
+    work.protect(len(a) * len(b))
+    return a * b
+
+
 def compose(poly: Poly, images: Sequence[tuple[int, Poly, Poly]]) -> tuple[Poly, Poly]:
     """Replace each listed variable by a quotient; return a numerator and a denominator."""
     ring = context_of(poly)
     degrees = [max(degree_in(poly, index), 0) for index, _, _ in images]
+
+    def raised(den: Poly, exponent: int) -> Poly:
+        return ring.one if den.is_one() else reduce(_product, [den] * exponent, ring.one)
 
     def horner(part: Poly, k: int) -> Poly:
         if k == len(images) or part.is_zero():
             return part
         index, num, den = images[k]
         parts = coefficients_in(part, index)
-        result, power = ring.zero, den ** (degrees[k] + 1 - len(parts))
+        result, power = ring.zero, raised(den, degrees[k] + 1 - len(parts))
         for coefficient in reversed(parts):
             work.checkpoint(len(result) * len(num) + len(coefficient) * len(power))
-            result = result * num + horner(coefficient, k + 1) * power
-            power = power * den
+            result = result * num + _product(horner(coefficient, k + 1), power)
+            power = _product(power, den)
         return result
 
     denominator = ring.one
     for (_, _, den), degree in zip(images, degrees):
-        denominator = denominator * den**degree
+        denominator = _product(denominator, raised(den, degree))
     return horner(poly, 0), denominator
 
 
@@ -349,6 +364,35 @@ def height(poly: Poly) -> int:
         return max((int(part.height().nbits()) for part in parts), default=0)
     sample = (poly.coefficient(i) for i in range(0, len(poly), len(poly) // 32 + 1))
     return max((int(value.height_bits()) for value in sample), default=0)
+
+
+def words(poly: Poly) -> int:
+    """Return about how many machine words the coefficients take."""
+    return len(poly) * (1 + height(poly) // 64)
+
+
+def largest_factor(poly: Poly) -> int:
+    """Estimate how many terms a factor may have: x^20 - 1 has one of 20, and so on for each variable."""
+    if len(poly) < 2 or poly.total_degree() <= _LOW_DEGREE:
+        return len(poly)
+    return len(poly) * math.prod(int(d) for d in poly.degrees() if d > _LOW_DEGREE // 2)
+
+
+def _field_degree(poly: Poly) -> int:
+    return int(context_of(poly).field.degree()) if isinstance(poly, SagePolynomial) else 1
+
+
+def factorization(poly: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
+    """Return the unit, and the irreducible factors with their powers.
+
+    Over a number field it is the norm that is factored, whose degree is so many times higher.
+    """
+    variables = sum(degree > 0 for degree in poly.degrees())
+    norm = _field_degree(poly) ** (2 + min(variables, 6))
+    size = 10 * effort(poly) * (1 + height(poly) // 64) * norm
+    work.protect(size + largest_factor(poly))
+    unit, found = poly.factor()
+    return unit, [(factor, int(power)) for factor, power in found]
 
 
 def effort(*polys: Poly) -> int:

@@ -12,6 +12,7 @@ from sage_diffres.kernel.polynomials.arithmetic import (
     Poly,
     coefficients_in,
     context_of,
+    factorization,
     gcd,
     without_gcd,
 )
@@ -75,7 +76,7 @@ def _changes(special: Sequence[Poly], index: int) -> Iterator[tuple[list[Poly], 
     forms = [[ring.one, ring.zero], [ring.zero, ring.one]]
     for poly in special:
         work.checkpoint(100 * len(poly))
-        for factor, _ in poly.factor()[1]:
+        for factor, _ in factorization(poly)[1]:
             if len(form := coefficients_in(factor, index)) == 2 and form not in forms:
                 forms.append(form)
     pairs = itertools.combinations(forms[: 2 + _MOST_POINTS], 2)

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sage_diffres.kernel.polynomials.arithmetic import Poly, context_of, degree_in, exponents_of
+from sage_diffres.kernel.polynomials.arithmetic import (
+    Poly,
+    context_of,
+    degree_in,
+    exponents_of,
+    factorization,
+)
 from sage_diffres.runtime import work
 
 
@@ -18,10 +24,10 @@ def _factored(
     """Return all irreducible factors, the variables first, and each image's powers and number."""
     found, rows, numbers = list(variables), [], []
     for num, den in images:
-        (above, upper), (below, lower) = num.factor(), den.factor()
-        powers = [*upper, *((factor, -int(power)) for factor, power in lower)]
+        (above, upper), (below, lower) = factorization(num), factorization(den)
+        powers = [*upper, *((factor, -power) for factor, power in lower)]
         found += [factor for factor, _ in powers if factor not in found]
-        rows.append({found.index(factor): int(power) for factor, power in powers})
+        rows.append({found.index(factor): power for factor, power in powers})
         numbers.append(above / below)
     return found, np.array([[row.get(i, 0) for i in range(len(found))] for row in rows]), numbers
 
