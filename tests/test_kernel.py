@@ -55,6 +55,32 @@ def test_determinant_with_cheap_pivots(rng):
     assert P(dict(arithmetic.terms(determinants.determinant(rows)))) == expected.det()
 
 
+@pytest.mark.parametrize("variables", [1, 2, 5])
+def test_minors_of_a_sparse_matrix(rng, variables):
+    """A cycle with some further entries, and at times a column of zeros, against values at a point."""
+    ring, size = arithmetic.context(variables), 14
+
+    def entry():
+        powers = (tuple(rng.randint(0, 1) for _ in range(variables)) for _ in range(2))
+        return ring.from_terms(
+            {next(powers): rng.choice([1, -1, 2]) for _ in range(rng.choice([1, 1, 2]))}
+        )
+
+    rows = [[ring.zero] * size for _ in range(size + 1)]
+    for j in range(rng.choice([0, 0, 0, 1]), size):
+        for i in (j, j + 1, *rng.sample(range(size), rng.randint(0, 1))):
+            rows[i][j] = entry()
+    point = [rng.randrange(10**6) for _ in range(variables)]
+
+    def at(poly):
+        return arithmetic.to_sage(poly(*point))
+
+    numbers = matrix(QQ, [list(map(at, row)) for row in rows])
+    expected = [(-1) ** (size - i) * numbers.delete_rows([i]).det() for i in range(size + 1)]
+    assert list(map(at, determinants.cofactors(rows))) == expected
+    assert at(determinants.determinant(rows[:-1])) == expected[-1]
+
+
 def test_large_determinant_in_one_variable(rng):
     def entry(degree):
         return {(k, 0): rng.randint(-3, 3) for k in range(rng.randint(0, 1), degree + 1)}

@@ -1,5 +1,7 @@
 """Interruption, time-outs, memory, progress and executors."""
 
+import functools
+import gc
 import os
 import pty
 import signal
@@ -7,16 +9,21 @@ import subprocess
 import sys
 import time
 import traceback
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+from sage.all import QQ, ZZ
 
 import flint
 import pytest
 from dask.distributed import Client, LocalCluster
 from helpers import ring
+from sage.rings.polynomial.multi_polynomial_libsingular import MPolynomialRing_libsingular
 
-from sage_diffres import EliminationTimeout, ODEModel, generic_system
+from sage_diffres import DifferentialPolynomialRing, EliminationTimeout, ODEModel, generic_system
 from sage_diffres.algorithms import routing
+from sage_diffres.kernel.ideals.modular_rings import modular_ring
 from sage_diffres.runtime import programs, work
 from sage_diffres.runtime.race import Contestant, first_of
 
@@ -228,3 +235,56 @@ def test_a_race_that_all_lose_has_the_error_of_the_first():
         with pytest.raises(ArithmeticError, match="first"):
             first_of([failing("first"), *others])
     assert first_of([failing("first"), Contestant(lambda: 7)]) == 7
+
+
+def test_a_warning_comes_back_from_a_worker():
+    def job():
+        work.checkpoint(work.LONG)
+        warnings.warn("a doubt", stacklevel=1)
+        return work.in_worker()
+
+    with pytest.warns(UserWarning, match="a doubt"):
+        assert work.run(job)
+
+
+def with_many_parameters(method):
+    names = [f"c{i}" for i in range(48)]
+    partial = DifferentialPolynomialRing(QQ[",".join(names)], "p, q, r, s", variables="x, y")
+    terms = [f"{f}{by}" for f in "pqrs" for by in ("", "_x", "_y")]
+    rows = [" + ".join(map("{}*{}".format, names[12 * i :], terms)) for i in range(4)]
+    return getattr(partial.system(rows, "p, q, r"), method)
+
+
+CYCLOTOMIC = "*".join(f"({v}^24 - 1)" for v in "abcdef"), "*".join(f"({v} - 1)" for v in "abcdef")
+SINGLE_CALLS = {
+    "a module's basis": lambda: with_many_parameters("decompose"),
+    "a quotient": lambda: functools.partial(
+        DifferentialPolynomialRing(QQ, "a, b, c, d, e, f").system, "{}/({})".format(*CYCLOTOMIC)
+    ),
+    "an integer's factors": lambda: (
+        (DifferentialPolynomialRing(ZZ, "x").gen() * (2**521 - 1) * (2**607 - 1)).factor
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SINGLE_CALLS)
+def test_one_long_call_on_small_input_is_stopped(name):
+    with pytest.raises(EliminationTimeout):
+        SINGLE_CALLS[name]()(timeout=0.3)
+
+
+def test_a_square_system_with_many_parameters_has_its_determinant():
+    found = with_many_parameters("eliminant")()
+    assert (found.order(), found.number_of_terms()) == (4, 15)
+
+
+def test_rings_modulo_primes_are_freed():
+    def count():
+        return sum(isinstance(item, MPolynomialRing_libsingular) for item in gc.get_objects())
+
+    before, prime = count(), ZZ(2**28)
+    for _ in range(200):
+        prime = prime.next_prime()
+        x, y = modular_ring(prime, 2).gens()
+        assert list(x.parent().ideal([x * y - 1, x - 1]).groebner_basis()) == [x - 1, y - 1]
+    assert count() - before < 100

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.algorithms.elimination import decomposition, linear, prime
+from sage_diffres.algorithms.elimination import decomposition, linear, prime, substitution
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.linear import Combination
 from sage_diffres.algorithms.elimination.primes import solved
@@ -122,6 +122,11 @@ def eliminate(
         return [Chain(problem.tower, BlockOrder([names]), [])]
     if problem.tower.relations:
         return _over_relations(problem, BlockOrder([names]), general)
+    if forms and not all(map(problem.derivation.is_constant, forms.coefficients())):
+        shorter = substitution.along_paths(problem, problem.is_scalar)
+        if shorter is not problem:
+            forms = linear_forms(shorter.equations, shorter.unknowns, shorter.derivation)
+            return eliminate(shorter, forms, names, general)
     found = None if forms is None else _by_relations(problem, forms, names, general)
     if found is None:
         found = _in_solved_form(problem, names)

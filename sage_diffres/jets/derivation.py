@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.kernel.polynomials import arithmetic as kernel
@@ -38,6 +38,31 @@ class Derivation:
     def is_constant(self, value: JetFraction) -> bool:
         """Tell whether every symbol of ``value`` is a constant."""
         return all(name in self.parameters and not self.parameters[name] for name in value.names())
+
+    def has_constant_coefficients(self, value: JetFraction) -> bool:
+        """Tell whether each term of a polynomial is a constant times one derivative."""
+        jets = [symbol for symbol in value.symbols() if symbol.name not in self.parameters]
+        return (
+            bool(jets)
+            and value.den.is_one()
+            and not any(self.parameters.get(name) for name in value.names())
+            and self.is_constant(value.partial(jets[0]))  # rules out most long values at once
+            and value.total_degree(jets) == 1
+            and not value.at_zero(jets)
+        )
+
+    def linear_coefficients(self, value: JetFraction) -> dict[Symbol, JetFraction]:
+        """Return the coefficient of each derivative in a linear value."""
+        jets = (symbol for symbol in value.symbols() if symbol.name not in self.parameters)
+        return {symbol: value.partial(symbol).trimmed() for symbol in jets}
+
+    def counts(self, symbol: Symbol) -> tuple[int, ...]:
+        """Return how often each of the commuting steps was taken to reach a symbol."""
+        return (symbol.order,)
+
+    def stepped(self, value: JetFraction, counts: Sequence[int]) -> JetFraction:
+        """Take each of the commuting steps so many times."""
+        return self.iterate(value, counts[0])
 
     def _total(
         self, value: JetFraction, following: Callable[[Symbol], Symbol], clocks: Container[str]
@@ -75,12 +100,10 @@ class Derivation:
 
     def iterate(self, value: JetFraction, order: int) -> JetFraction:
         """Return the derivative of the given order."""
-        if len(value) == 1 and len(value.symbols()) == 1 and value.den.is_one():
-            ((name, start),) = value.symbols()
-            if name not in self.parameters and value.num.total_degree() == 1:
-                home = value.frame.extended([Symbol(name, start + order)])
-                lead = home.context.scalar(value.leading_number())
-                return JetFraction(home, home.gen(Symbol(name, start + order)) * lead)
+        if order > 1 and self.has_constant_coefficients(value):
+            return value.renamed(
+                lambda s: s if s.name in self.parameters else Symbol(s.name, s.order + order)
+            )
         for _ in range(order):
             value = self(value) if value else value
         return value

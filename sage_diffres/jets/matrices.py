@@ -131,6 +131,18 @@ def dependency(
     return dict(zip(chosen, values))
 
 
+def only_dependency(rows: Rows) -> list[dict[int, JetFraction]] | None:
+    """Return a list of the one primitive relation among the rows, or of none; ``None`` if there are several."""
+    for image, prime in images(rows):
+        basis = modular.independent_rows(image, prime)
+        if len(others := sorted(set(range(len(rows))).difference(basis))) > 1:
+            return None
+        found = [dependency(rows, image, prime, basis, i) for i in others]
+        if all(found):
+            return list(filter(None, found))
+    raise AssertionError("unreachable: the images end in an error")
+
+
 def rank(rows: Rows) -> int:
     """Return the rank, proved by exact relations."""
     if not rows or not rows[0]:

@@ -65,7 +65,17 @@ class PartialDerivations(Derivation):
     def __call__(self, value: JetFraction) -> JetFraction:
         raise TypeError(f"name the variable to differentiate by: {', '.join(self.variables)}")
 
-    def by(self, value: JetFraction, variables: Iterable[str]) -> JetFraction:
+    def counts(self, symbol: Symbol) -> tuple[int, ...]:
+        return tuple(map(symbol.by.count, self.variables))
+
+    def stepped(self, value: JetFraction, counts: Sequence[int]) -> JetFraction:
+        return self.by(value, list(Counter(dict(zip(self.variables, counts))).elements()))
+
+    def by(self, value: JetFraction, variables: Sequence[str]) -> JetFraction:
+        if len(variables) > 1 and self.has_constant_coefficients(value):
+            return value.renamed(
+                lambda s: s if s.name in self.parameters else derived(s, variables)
+            )
         for name in variables:
             value = self._total(value, lambda symbol, name=name: derived(symbol, [name]), {name})  # type: ignore[misc]
         return value

@@ -31,6 +31,9 @@ class Problem:
         present -= self.tower.scalars.union(self.unknowns)
         return tuple(name for name in self.tower.indeterminates if name in present)
 
+    def is_scalar(self, value: JetFraction) -> bool:
+        return value.names() <= self.tower.scalars
+
     def primitive(self, value: JetFraction) -> JetFraction:
         """Return ``value`` without scalar factors, in the normal scaling."""
         return factors.primitive_part(value, self.tower.scalars, self.tower.names)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from sage_diffres.jets import factors, operators
@@ -32,7 +32,7 @@ class Combination(NamedTuple):
         return Combination(self.value - other.value, parts)
 
 
-def is_linear(value: JetFraction, names: Sequence[str]) -> bool:
+def is_linear(value: JetFraction, names: Collection[str]) -> bool:
     """Tell whether ``value`` has degree at most one in the derivatives of ``names``."""
     return not any(value.partial(symbol).jets(names) for symbol in value.jets(names))
 

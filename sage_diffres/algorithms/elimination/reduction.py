@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from typing import NamedTuple
 
-from sage_diffres.algorithms.elimination.rules import Rules
+from sage_diffres.algorithms.elimination.rules import PartialRules, Rules
 from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets import matrices
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, gather, total, variable
+from sage_diffres.jets.fraction import (
+    ONE,
+    ZERO,
+    JetFraction,
+    Symbol,
+    gather,
+    linear_combination,
+    total,
+    variable,
+)
+from sage_diffres.jets.partial import derived, steps_between
 from sage_diffres.jets.tower import integral_parts
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
@@ -51,6 +62,34 @@ def pseudo_divide(
     return total(c * x**k for k, c in enumerate(rest)), multiplier, quotient
 
 
+def _linear_remainder(value: JetFraction, rules: PartialRules) -> Remainder:
+    """Reduce a linear polynomial by rules with constant coefficients, as polynomials in the derivations divide.
+
+    The steps are those of ``remainder``. Their number grows with a power of the order, so each touches only the
+    coefficients that it changes.
+    """
+    coefficients = rules.derivation.linear_coefficients(value)
+    linear = {s: rules.derivation.linear_coefficients(f) for s, f in rules.equations.items()}
+    pending = sorted((rules.depth(s), s) for s in coefficients if not rules.is_free(s))
+    multiplier = ONE
+    while pending:
+        _, symbol = pending.pop()
+        leader = rules.source(symbol)
+        assert leader
+        factor, scale = integral_parts(coefficients.pop(symbol) / linear[leader][leader])
+        if scale != 1:
+            multiplier *= scale
+            coefficients = {s: c * scale for s, c in coefficients.items()}
+        steps = steps_between(leader, symbol)
+        for lower, coefficient in linear[leader].items():
+            if lower == leader or not factor:
+                continue
+            if (target := derived(lower, steps)) not in coefficients and not rules.is_free(target):
+                bisect.insort(pending, (rules.depth(target), target))
+            coefficients[target] = coefficients.get(target, ZERO) - factor * coefficient
+    return Remainder(linear_combination(coefficients), multiplier, {})
+
+
 def remainder(
     value: JetFraction,
     rules: Rules,
@@ -65,6 +104,14 @@ def remainder(
             return kind != "algebraic" and not rules.is_free(symbol)
         return kind != "partial" and value.degree(symbol) >= rules.equations[symbol].degree(symbol)
 
+    if (
+        isinstance(rules, PartialRules)
+        and kind == "full"
+        and not with_cofactors
+        and rules.have_constant_coefficients
+        and rules.derivation.has_constant_coefficients(value)
+    ):
+        return _linear_remainder(value, rules)
     multiplier = ONE
     cofactors: dict[Symbol, JetFraction] = {}
     while symbols := list(filter(reducible, value.jets(rules.orders))):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from sage_diffres.jets.derivation import Derivation
@@ -45,6 +46,11 @@ class Rules:
         rates = filter(None, self.derivation.parameters.values())
         return draws([*self.equations.values(), *rates, *others], seed)
 
+    @cached_property
+    def have_constant_coefficients(self) -> bool:
+        """Tell whether each rule is linear and homogeneous, so that deriving it only renames its symbols."""
+        return all(map(self.derivation.has_constant_coefficients, self.equations.values()))
+
     def is_free(self, symbol: Symbol) -> bool:
         """Tell whether a derivative may take any value."""
         return symbol.name not in self.orders or symbol.order < self.orders[symbol.name]
@@ -59,6 +65,11 @@ class Rules:
     def equation(self, symbol: Symbol) -> JetFraction:
         """Return the equation, or the derivative of one, that determines ``symbol``."""
         name, order = symbol
+        if symbol not in self._prolonged and self.have_constant_coefficients:
+            rule, excess = self.equations[self.leader(name)], order - self.orders[name]
+            self._prolonged[symbol] = self.derivation.iterate(rule, excess)
+        if symbol in self._prolonged:
+            return self._prolonged[symbol]
         for k in range(self.orders[name], order):
             if Symbol(name, k + 1) not in self._prolonged:
                 below = self._prolonged[Symbol(name, k)]
@@ -178,10 +189,14 @@ class PartialRules(Rules):
         assert isinstance(self.derivation, PartialDerivations)
         value = rule = self.equations[leader]
         steps = tuple(sorted(steps_between(leader, symbol)))
+        if len(steps) > 1 and self.derivation.has_constant_coefficients(rule):
+            if (rule, steps) not in self._derivatives:
+                self._derivatives[rule, steps] = self.derivation.by(rule, steps)
+            return self._derivatives[rule, steps]
         for count, step in enumerate(steps, 1):
             if (key := (rule, steps[:count])) not in self._derivatives:
                 work.checkpoint(len(value) * len(value.symbols()))
-                self._derivatives[key] = self.derivation.by(value, [step])
+                self._derivatives[key] = self.derivation.by(value, [step]).trimmed()
             value = self._derivatives[key]
         return value
 

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sage_diffres.algorithms.elimination import reduction
+from sage_diffres.algorithms.elimination import constant_coefficients, reduction, substitution
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.linear import is_linear
-from sage_diffres.algorithms.elimination.primes import blad, towers
+from sage_diffres.algorithms.elimination.primes import blad, containment, towers
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
 from sage_diffres.algorithms.elimination.rules import PartialRules
 from sage_diffres.algorithms.partial import growth, modules, one_variable, unbranched
@@ -23,7 +23,7 @@ from sage_diffres.algorithms.partial.conversion import Conversion
 from sage_diffres.algorithms.partial.unbranched import NonZero
 from sage_diffres.formats import printing
 from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.jets.fraction import JetFraction, product
 from sage_diffres.jets.partial import PartialOrder
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
@@ -62,20 +62,39 @@ def _chain(tower: Tower, rules: PartialRules, order: BlockOrder) -> Chain:
     )
 
 
-def _primes(problem: Problem, names: Sequence[str]) -> list[PartialRules]:
-    nonzero, tower = NonZero(problem), problem.tower
-    order = unbranched.cheapest_ranking(nonzero, names)
-    try:
-        return unbranched.primes(nonzero, order)
-    except unbranched.BranchesError:
-        is_single = len(problem.equations) == 1 and not problem.inequations
-        chains = blad.decompose(
-            tower, order, problem.equations, problem.inequations, essential=is_single
-        )
-    found = (
-        towers.prime_components(tower, order, values, problem.inequations) for values in chains
-    )
+def _by_blad(problem: Problem, order: PartialOrder, essential: bool) -> list[PartialRules]:
+    tower, nonzero = problem.tower, problem.inequations
+    chains = blad.decompose(tower, order, problem.equations, nonzero, essential)
+    found = (towers.prime_components(tower, order, values, nonzero) for values in chains)
     return [_partial(rules) for some in found for rules in some]
+
+
+def _primes_of_a_product(
+    problem: Problem, irreducible: Sequence[JetFraction], names: Sequence[str]
+) -> list[PartialRules]:
+    """Return the components of one equation: those of its factors that pass the low power theorem."""
+    whole = product(irreducible)
+    of_factors = (_primes(replace(problem, equations=(f,)), names) for f in irreducible)
+    return [
+        rules
+        for some in of_factors
+        for rules in some
+        if len(rules.equations) == 1 and containment.is_essential(rules, whole)
+    ]
+
+
+def _primes(problem: Problem, names: Sequence[str]) -> list[PartialRules]:
+    nonzero = NonZero(problem)
+    order = unbranched.cheapest_ranking(nonzero, names)
+    with contextlib.suppress(unbranched.BranchesError):
+        return unbranched.primes(nonzero, order)
+    if len(problem.equations) > 1 or problem.inequations:
+        return _by_blad(problem, order, essential=False)
+    irreducible = nonzero.doubtful(problem.equations[0])
+    if len(irreducible) > 1:
+        return _primes_of_a_product(problem, irreducible, names)
+    # BLAD's low power theorem takes for granted that the equation is irreducible.
+    return _by_blad(replace(problem, equations=tuple(irreducible)), order, essential=True)
 
 
 def _size(rules: PartialRules) -> list[Any]:
@@ -120,11 +139,20 @@ def components(problem: Problem, names: Sequence[str], general: bool) -> list[Pa
     return kept
 
 
-def _linear(problem: Problem, order: PartialOrder, kept: BlockOrder) -> list[PartialRules]:
-    if not modules.applies(problem.tower, order, problem.equations):
+def _linear(problem: Problem, order: PartialOrder, kept: PartialOrder) -> list[PartialRules]:
+    tower = problem.tower
+    if kept is not order and not problem.inequations:
+        values = constant_coefficients.relations(problem, problem.equations)
+        if values is not None:
+            return unbranched.primes(NonZero(replace(problem, equations=tuple(values))), kept)
+        shorter = substitution.along_paths(problem, problem.is_scalar)
+        if shorter is not problem:
+            equations = tuple(filter(None, shorter.equations))
+            return _linear(replace(shorter, equations=equations), order, kept)
+    if not modules.applies(tower, order, problem.equations):
         return unbranched.primes(NonZero(problem), order)
     rules = modules.basis(
-        problem.tower, order, problem.equations, order.names if problem.inequations else kept.names
+        tower, order, problem.equations, order.names if problem.inequations else kept.names
     )
     return [rules] if all(reduction.remainder(f, rules).value for f in problem.inequations) else []
 
@@ -146,15 +174,17 @@ def _projection(
 
 
 def _prepared(problem: Problem) -> Problem | None:
-    """Drop what holds only scalars; return ``None`` if that rules out any solution."""
+    """Drop repeated equations, and what holds only scalars; return ``None`` if that rules out any solution."""
     scalars = problem.tower.scalars
     if not all(problem.inequations) or any(f and f.names() <= scalars for f in problem.equations):
         return None
-    return replace(problem, equations=tuple(filter(None, problem.equations)))
+    distinct = {problem.primitive(value): value for value in problem.equations if value}
+    inequations = tuple(value for value in problem.inequations if not value.names() <= scalars)
+    return replace(problem, equations=tuple(distinct.values()), inequations=inequations)
 
 
 def _solve(
-    problem: Problem, order: PartialOrder, kept: BlockOrder, general: bool
+    problem: Problem, order: PartialOrder, kept: PartialOrder, general: bool
 ) -> list[Chain | Uncompleted]:
     tower = problem.tower
     if (prepared := _prepared(problem)) is None or not prepared.equations:
@@ -185,7 +215,7 @@ def _outside(
 
 def eliminate(problem: Problem, names: Sequence[str], general: bool) -> list[Chain | Uncompleted]:
     """Return the prime components of the ideal in ``names``."""
-    if len(problem.derivation.variables) == 1:
+    if one_variable.applies(problem, general):
         return [*one_variable.eliminate(problem, names, general)]
     return eliminate_in_general(problem, names, general)
 
@@ -205,7 +235,7 @@ def eliminate_in_general(
 
 def decompose(problem: Problem, order: BlockOrder, general: bool) -> list[Chain]:
     assert isinstance(order, PartialOrder)
-    if len(order.variables) == 1:
+    if one_variable.applies(problem, general):
         return one_variable.decompose(problem, order, general)
     return [chain for chain in _solve(problem, order, order, general) if isinstance(chain, Chain)]
 

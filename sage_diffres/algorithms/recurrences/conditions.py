@@ -57,9 +57,6 @@ class ShiftProblem(Problem):
         )
         return list(dict.fromkeys(factors.normalized(f, self.tower.names) for f in parts))
 
-    def is_scalar(self, value: JetFraction) -> bool:
-        return value.names() <= self.tower.scalars
-
     def is_in_the_index(self, value: JetFraction) -> bool:
         return value.names() <= {self.shift.index}
 

@@ -10,6 +10,7 @@ import contextlib
 from collections.abc import Sequence
 from functools import partial
 
+from sage_diffres.algorithms.elimination import constant_coefficients
 from sage_diffres.algorithms.elimination.linear import is_linear
 from sage_diffres.algorithms.recurrences import branching, generic, linear, solving
 from sage_diffres.algorithms.recurrences.conditions import Answer, ShiftProblem, index_after
@@ -91,13 +92,13 @@ def eliminate(
     orderly = BlockOrder([problem.kept])
     has_inequations_in_terms = any(map(problem.shift.terms, problem.inequations))
     if not form and not has_inequations_in_terms:
-        values = linear.by_constant_coefficients(problem, problem.equations)
+        values = constant_coefficients.relations(problem, problem.equations)
         if values is not None:
             return _unconditional(problem, values, orderly)
     if form := _restricted(problem, form):
         rules = form.rules
         if rules.is_flat and all(map(problem.shift.is_constant, rules.initials())):
-            values = linear.by_constant_coefficients(problem, list(rules.equations.values()))
+            values = constant_coefficients.relations(problem, list(rules.equations.values()))
             if values is not None and all(is_linear(value, problem.kept) for value in values):
                 order = _order_of_outputs(problem, rules)
                 return _with_conditions(problem, form, values, order)

@@ -80,8 +80,9 @@ def linear_forms(
     """Split the equations, or return ``None`` if one is not linear in the unknowns."""
     matrix, free = [], []
     for equation in equations:
-        row = [operators.of_linear(equation, name) for name in unknowns]
-        if any(value.jets(unknowns) for entry in row for value in entry):
+        present = equation.names().intersection(unknowns)
+        row = [operators.of_linear(equation, name) if name in present else () for name in unknowns]
+        if any(value.jets(present) for entry in row for value in entry):
             return None
         matrix.append(row)
         free.append(equation.substitute(dict.fromkeys(equation.jets(unknowns), ZERO)).trimmed())

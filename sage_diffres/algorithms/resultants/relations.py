@@ -49,7 +49,9 @@ def _commuting_relation(forms: LinearForms) -> Relation | None:
     """With constant coefficients the relation is the minors of a small polynomial matrix."""
     shift = variable(_SHIFT).moved(forms.coefficients()[0].frame.extended([_SHIFT]))
     powers = [shift**k for k in range(max(forms.orders) + 1)]
-    minors = matrices.cofactors([[matrices.dot(e, powers) for e in row] for row in forms.matrix])
+    minors = matrices.cofactors(
+        [[matrices.dot(entry, powers) if entry else ZERO for entry in row] for row in forms.matrix]
+    )
     if not any(minors):
         return None
     return [tuple(value.coefficients(_SHIFT)) for value in factors.primitive_vector(minors)]

@@ -9,8 +9,8 @@ from sage_diffres.kernel.linear_algebra.interpolated_minors import (
     interpolated_minors,
 )
 from sage_diffres.kernel.linear_algebra.laplace_minors import Expansion, Rows, permutation_sign
+from sage_diffres.kernel.linear_algebra.sparse_pivots import SparseElimination
 from sage_diffres.kernel.polynomials.arithmetic import Poly, context_of
-from sage_diffres.kernel.polynomials.products import multiply
 from sage_diffres.runtime import work
 
 _SMALL = 6  # up to this size, expansion wins in any number of variables
@@ -75,39 +75,33 @@ def _minors(rows: Rows) -> list[Poly]:
     return fraction_free_minors(rows)
 
 
-def _cheap_pivot(rows: list[list[Poly]]) -> tuple[int, int] | None:
-    """Find an entry that is alone in its line, or else a number that causes little fill."""
-    filled = [[j for j, entry in enumerate(row) if len(entry)] for row in rows]
-    counts = [0] * len(rows)
-    for columns in filled:
-        for j in columns:
-            counts[j] += 1
-    choices = [
-        ((len(columns) - 1) * (counts[j] - 1), i, j)
-        for i, columns in enumerate(filled)
-        for j in columns
-        if len(columns) == 1 or counts[j] == 1 or rows[i][j].is_constant()
-    ]
-    return min(choices)[1:] if choices else None
+def _needs_no_scaling(entry: Poly, in_row: int, in_column: int) -> bool:
+    """Accept as a pivot an entry that is alone in its line, or a number."""
+    return in_row == 1 or in_column == 1 or entry.is_constant()
+
+
+def _keeps_sparse(entry: Poly, in_row: int, in_column: int) -> bool:
+    """Accept as a pivot a monomial that cannot fill in more entries than it removes."""
+    return len(entry) == 1 and (in_row - 1) * (in_column - 1) < in_row + in_column
+
+
+def _continues_a_path(entry: Poly, in_row: int, in_column: int) -> bool:
+    """Accept as a pivot a monomial that changes at most one entry, so that no term can cancel later."""
+    return len(entry) == 1 and (in_row - 1) * (in_column - 1) <= 1
 
 
 def determinant(matrix: Rows) -> Poly:
     """Return the determinant of a nonempty square matrix."""
-    factor = context_of(matrix[0][0]).one
-    rows = [list(row) for row in matrix]
-    if len(rows) > _SMALL and len(degree_bounds(rows)) > 1:
-        while len(rows) > _SMALL and (position := _cheap_pivot(rows)):
-            i, j = position
-            line = rows.pop(i)
-            pivot = line.pop(j)
-            factor *= -pivot if (i + j) % 2 else pivot
-            for row in rows:
-                entry = row.pop(j)
-                for k, value in enumerate(line if len(entry) else ()):
-                    if len(value):
-                        row[k] = row[k] - entry * value / pivot
-    (result,) = _minors(rows)
-    return result if factor.is_one() else multiply(result, factor)
+    if len(matrix) <= _SMALL:
+        return _minors(matrix)[0]
+    rule = _needs_no_scaling if len(degree_bounds(matrix)) > 1 else _keeps_sparse
+    elimination = SparseElimination(matrix, rule, _SMALL)
+    return elimination.determinant(_minors(elimination.core())[0])
+
+
+def _signed_minors(matrix: Rows) -> list[Poly]:
+    last = len(matrix) - 1
+    return [-minor if (last - i) % 2 else minor for i, minor in enumerate(_minors(matrix))]
 
 
 def cofactors(matrix: Rows) -> list[Poly]:
@@ -115,5 +109,8 @@ def cofactors(matrix: Rows) -> list[Poly]:
 
     They are a linear relation among the rows.
     """
-    last = len(matrix) - 1
-    return [-minor if (last - i) % 2 else minor for i, minor in enumerate(_minors(matrix))]
+    if len(matrix[0]) <= _SMALL:
+        return _signed_minors(matrix)
+    rule = _keeps_sparse if len(degree_bounds(matrix)) <= _FEW_VARIABLES else _continues_a_path
+    elimination = SparseElimination(matrix, rule, 1)
+    return elimination.cofactors(_signed_minors(elimination.core()))

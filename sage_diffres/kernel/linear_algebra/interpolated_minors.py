@@ -23,10 +23,14 @@ _MULTIMODULAR_SIZE = 1_000  # the size of the matrix times the degree of its min
 def degree_bounds(rows: Rows) -> dict[int, int]:
     """Bound the degree of the maximal minors in each variable that occurs."""
     none = (0,) * context_of(rows[0][0]).count
-    degrees = [[none if entry.is_constant() else entry.degrees() for entry in row] for row in rows]
-    by_row = [[max(column) for column in zip(*row)] for row in degrees]
-    by_column = [[max(column) for column in zip(*line)] for line in zip(*degrees)]
-    bounds = [int(min(sum(a), sum(b))) for a, b in zip(zip(*by_row), zip(*by_column))]
+    by_row, by_column = [[none] for _ in rows], [[none] for _ in rows[0]]
+    for row, in_row in zip(rows, by_row):
+        for entry, in_column in zip(row, by_column):
+            if not entry.is_constant():
+                in_row.append(degrees := entry.degrees())
+                in_column.append(degrees)
+    highest = ([list(map(max, zip(*line))) for line in lines] for lines in (by_row, by_column))
+    bounds = map(int, map(min, *(map(sum, zip(*lines)) for lines in highest)))
     return {index: bound for index, bound in enumerate(bounds) if bound}
 
 

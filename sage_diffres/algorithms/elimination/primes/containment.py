@@ -57,7 +57,7 @@ def is_regular_on(large: Rules, small: Selector) -> bool:
     )
 
 
-def _is_essential(singular: Rules, value: JetFraction) -> bool:
+def is_essential(singular: Rules, value: JetFraction) -> bool:
     """Apply Ritt's low power theorem to the general solution of one polynomial A.
 
     Written in A and its derivatives, ``value`` must have a power of A as its only lowest term.
@@ -77,7 +77,7 @@ def is_in_general_solution(small: Chain, selector: Selector, large: Chain) -> bo
         return False
     (value,), (leader,) = large.values, large.leaders
     if len(small.values) == 1:
-        if _is_essential(small.rules, value):
+        if is_essential(small.rules, value):
             return False
         names = large.order.names
         if small.values[0].order(names) + 1 >= value.order(names):
@@ -87,6 +87,6 @@ def is_in_general_solution(small: Chain, selector: Selector, large: Chain) -> bo
     hypersurfaces = Splitting(large.tower, large.order, wanted=lambda rules: len(rules.orders) == 1)
     singular = hypersurfaces([value, value.partial(leader)])
     return not any(
-        all(map(selector.contains, rules.equations.values())) and _is_essential(rules, value)
+        all(map(selector.contains, rules.equations.values())) and is_essential(rules, value)
         for rules in singular
     )
