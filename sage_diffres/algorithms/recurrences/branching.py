@@ -29,18 +29,20 @@ def _shifts_up_to(last: int, values: Iterable[JetFraction], shift: Shift) -> lis
     return [shift.iterate(f, k) for f, reach in reaches for k in range(last - reach + 1)]
 
 
-def is_consequence(value: JetFraction, relations: Sequence[JetFraction], shift: Shift) -> bool:
-    """Tell whether a value is a combination of the shifts that go no further than it does.
-
-    The parameters and the index get random values of 64 bits.
-    """
-    last = max((term.order for term in shift.terms(value)), default=0)
-    values = [value, *_shifts_up_to(last, relations, shift)]
+def is_combination(value: JetFraction, generators: Sequence[JetFraction], shift: Shift) -> bool:
+    """Tell whether a value lies in a polynomial ideal. The parameters and the index get random values of 64 bits."""
+    values = [value, *generators]
     rng = draws(values)
     point = {Symbol(name, 0): number(rng.getrandbits(64)) for name in shift.parameters}
     first, *others = (f.num for f in align(f.substitute(point) for f in values))
     work.checkpoint(work.LONG if others else 0)
     return not value or (bool(others) and groebner.remainder(first, others).is_zero())
+
+
+def is_consequence(value: JetFraction, relations: Sequence[JetFraction], shift: Shift) -> bool:
+    """Tell whether a value is a combination of the shifts that go no further than it does."""
+    last = max((term.order for term in shift.terms(value)), default=0)
+    return is_combination(value, _shifts_up_to(last, relations, shift), shift)
 
 
 def _free_of(values: Sequence[JetFraction], is_gone: Callable[[Symbol], bool]) -> list[JetFraction]:
@@ -56,6 +58,18 @@ def _free_of(values: Sequence[JetFraction], is_gone: Callable[[Symbol], bool]) -
     return []
 
 
+def _inverses(nonzero: Sequence[JetFraction]) -> list[JetFraction]:
+    return [f * variable(Symbol(_INVERSE, k)) - 1 for k, f in enumerate(nonzero)]
+
+
+def consequences(
+    problem: ShiftProblem, zero: Sequence[JetFraction], nonzero: Sequence[JetFraction]
+) -> list[JetFraction]:
+    """Eliminate the terms of the unknowns from a polynomial system, without shifting it."""
+    gone = {*problem.unknowns, _INVERSE}
+    return _free_of([*zero, *_inverses(nonzero)], lambda symbol: symbol.name in gone)
+
+
 def _with_inverses(
     problem: ShiftProblem, values: Sequence[JetFraction], last: int
 ) -> list[JetFraction]:
@@ -64,8 +78,7 @@ def _with_inverses(
     work.checkpoint(work.LONG)
     shift = problem.shift
     nonzero = _shifts_up_to(last, filter(shift.terms, problem.inequations), shift)
-    inverses = (f * variable(Symbol(_INVERSE, k)) - 1 for k, f in enumerate(nonzero))
-    return [*_shifts_up_to(last, values, shift), *inverses]
+    return [*_shifts_up_to(last, values, shift), *_inverses(nonzero)]
 
 
 def _with_constraints(problem: ShiftProblem, highest: int) -> list[JetFraction]:
@@ -100,23 +113,43 @@ def _within(
     problem: ShiftProblem, values: Sequence[JetFraction], last: int, order: BlockOrder
 ) -> list[JetFraction] | None:
     """Return few relations whose shifts give all that these terms show, or ``None`` for a contradiction."""
-    gone, shift = {*problem.unknowns, _INVERSE}, problem.shift
-    found = _free_of(_with_inverses(problem, values, last), lambda symbol: symbol.name in gone)
+    found = consequences(problem, _with_inverses(problem, values, last), ())
     found = _by_later_terms(problem, found) if found else []
     if any(map(problem.is_scalar, found)):
         return None
     chosen: list[JetFraction] = []
     for value in sorted(found, key=lambda f: (order.rank(f), f.num.total_degree(), len(f))):
-        if not is_consequence(value, chosen, shift):
+        if not is_consequence(value, chosen, problem.shift):
             chosen.append(factors.normalized(value, problem.tower.names))
     return chosen
 
 
-def relations(problem: ShiftProblem, order: BlockOrder) -> list[JetFraction] | None:
-    """Return relations among the kept names, or ``None`` if it shows that there is no solution."""
+def _orders(problem: ShiftProblem) -> tuple[int, int]:
+    """Return the highest order, and Ritt's bound."""
     values = (*problem.equations, *problem.inequations)
     highest = max(0, *(value.order(problem.tower.indeterminates) for value in values))
-    bound = max(tangents.order_bound(values, {*problem.unknowns, *problem.kept}), highest)
+    return highest, max(tangents.order_bound(values, {*problem.unknowns, *problem.kept}), highest)
+
+
+def coefficients_in_the_index(problem: ShiftProblem) -> list[JetFraction]:
+    """Return polynomials in the index. Where none is zero, elimination commutes with giving the index a value.
+
+    They are the leading coefficients of a Gröbner basis in which the index is the last variable (Kalkbrener,
+    "On the stability of Gröbner bases under specializations").
+    """
+    values = align(_with_inverses(problem, problem.equations, _orders(problem)[1]))
+    home, gone = values[0].frame, {*problem.unknowns, _INVERSE}
+    others = [i for i, s in enumerate(home.symbols) if s != problem.shift.index_symbol]
+    first = [i for i in others if home.symbols[i].name in gone]
+    found = groebner.leading_coefficients(
+        [value.num for value in values], first, [i for i in others if i not in first]
+    )
+    return [JetFraction(home, poly).trimmed() for poly in found]
+
+
+def relations(problem: ShiftProblem, order: BlockOrder) -> list[JetFraction] | None:
+    """Return relations among the kept names, or ``None`` if it shows that there is no solution."""
+    highest, bound = _orders(problem)
     equations = _with_constraints(problem, highest)
     found = _within(problem, equations, bound, order)
     for last in range(bound + 1, 2 * bound + 3):

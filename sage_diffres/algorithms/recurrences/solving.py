@@ -20,10 +20,14 @@ from sage_diffres.jets.ranking import BlockOrder
 
 
 class SolvedForm(NamedTuple):
-    """The rules follow from the equations wherever the ``assumed`` factors are not zero."""
+    """The rules follow from the equations wherever the ``assumed`` factors are not zero.
+
+    The equations follow from the rules wherever the ``divisors``, which are initials, are not zero.
+    """
 
     rules: ShiftRules
     assumed: tuple[JetFraction, ...] = ()
+    divisors: tuple[JetFraction, ...] = ()
 
 
 class _NoSolvedFormError(Exception):
@@ -35,18 +39,19 @@ class _Solver:
         self.problem, self.shift = problem, problem.shift
         self.order = BlockOrder([[*problem.unknowns, *problem.kept]])
         self.assumed: list[JetFraction] = []
+        self.initials: list[JetFraction] = []
 
     def _rules(self, leaders: Sequence[Symbol], values: Sequence[JetFraction]) -> ShiftRules:
         return ShiftRules(dict(zip(leaders, values)), self.shift, self.problem.tower.field)
 
-    def _simplified(self, value: JetFraction, initials: Sequence[JetFraction] = ()) -> JetFraction:
-        """Remove the factors that are not zero, or that division by the ``initials`` brought in.
+    def _simplified(self, value: JetFraction) -> JetFraction:
+        """Remove the factors that are not zero, or that division by the initials brought in.
 
         A factor that is zero at some index stays, so that no exception is lost.
         """
         problem, kept = self.problem, []
         for factor in problem.irreducible([value]):
-            is_initial = any(problem.is_shift_of(factor, initial) for initial in initials)
+            is_initial = any(problem.is_shift_of(factor, initial) for initial in self.initials)
             if problem.is_in_the_index(factor):
                 kept += [factor] * bool(problem.roots([factor]))
             elif problem.is_scalar(factor) or problem.is_declared(factor) or is_initial:
@@ -91,20 +96,20 @@ class _Solver:
     def _triangular(self, values: Sequence[JetFraction]) -> ShiftRules:
         """Reduce the equations by one another, as Ritt and Wu do."""
         basis: dict[Symbol, JetFraction] = {}
-        pending, initials = list(values), list[JetFraction]()
+        pending = list(values)
         while pending:
             pending.sort(key=self.order.rank, reverse=True)
             divisors = Divisors(basis.items(), self.shift, self.order.key)
             if not (value := divisors.remainder(pending.pop()).value):
                 continue
-            value = self._simplified(value, initials)
+            value = self._simplified(value)
             leader = self.order.leader(value)
             assert leader
             if any(old != leader and leader.is_derivative_of(old) for old in basis):
                 raise _NoSolvedFormError
             pending += [basis.pop(old) for old in list(basis) if old.name == leader.name]
             basis[leader] = value
-            initials += self.problem.irreducible([value.leading(leader)])
+            self.initials += self.problem.irreducible([value.leading(leader)])
         return self._rules(list(basis), list(basis.values()))
 
     def run(self) -> SolvedForm | None:
@@ -116,7 +121,8 @@ class _Solver:
             return None
         if not direct and not all(map(Selector(rules, given=values).contains, values)):
             return None
-        return SolvedForm(rules, tuple(dict.fromkeys(self.assumed)))
+        divisors = *self.initials, *rules.initials()
+        return SolvedForm(rules, tuple(dict.fromkeys(self.assumed)), divisors)
 
 
 def has_generic_solution(rules: ShiftRules, nonzero: Sequence[JetFraction]) -> bool:

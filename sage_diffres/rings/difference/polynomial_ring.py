@@ -22,6 +22,7 @@ from sage_diffres.rings.door import checked
 from sage_diffres.rings.parent import DifferentialFunctor
 from sage_diffres.rings.polynomial_ring import JetPolynomialRing
 from sage_diffres.rings.ranking import Ranking
+from sage_diffres.runtime.work import in_session
 from sage_diffres.systems.difference.recurrences import Recurrences
 from sage_diffres.systems.difference.system import DifferenceSystem
 
@@ -157,6 +158,7 @@ class DifferencePolynomialRing(JetPolynomialRing, DifferenceParent):
         """
         return DifferenceSystem(self, equations, eliminate, inequations, timeout=timeout)
 
+    @in_session
     def characteristic_set(
         self,
         polynomials: Equations,
@@ -167,11 +169,20 @@ class DifferencePolynomialRing(JetPolynomialRing, DifferenceParent):
         r"""
         Return some polynomials as :class:`Recurrences`, to reduce by; the default ranking is orderly.
 
+        They are checked: each must reduce to zero with all its shifts, and no initial may be a zero divisor.
+
         EXAMPLES::
 
             sage: from sage_diffres import DifferencePolynomialRing
             sage: R = DifferencePolynomialRing(QQ, "f")
             sage: R.characteristic_set("f(n+2) = f(n+1) + f(n)").reduce("f(n+10)")
             55*f(n+1) + 34*f(n)
+            sage: R.characteristic_set("f(n+1) = f(n); f(n+1) = 2*f(n)")
+            Traceback (most recent call last):
+            ...
+            ValueError: the set is not autoreduced: f(n+1) - 2*f(n) reduces to -f(n), and not to zero;
+            complete it by R.system(...).eliminate()
         """
-        return Recurrences(self, polynomials, ranking, timeout=timeout)
+        found = Recurrences(self, polynomials, ranking)
+        found._check()
+        return found

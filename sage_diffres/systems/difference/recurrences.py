@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,13 @@ from sage.all import ZZ, latex
 from sage.rings.integer import Integer
 from sage.structure.sage_object import SageObject
 
-from sage_diffres.algorithms.recurrences import branching
+from sage_diffres.algorithms.recurrences import branching, coherence
 from sage_diffres.algorithms.recurrences.reduction import Divisors
 from sage_diffres.formats.saving import Public
-from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, number, variable
 from sage_diffres.rings.arguments import ElementLike, Equations
 from sage_diffres.rings.difference.elements import DifferencePolynomial
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import JetElement, natural, notebook_latex
 from sage_diffres.rings.ranking import Ranking, as_ranking
 from sage_diffres.runtime import work
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
 
 
+@checked
 class Recurrences(SageObject):
     r"""
     Relations among sequences, with the conditions under which they hold.
@@ -36,6 +39,9 @@ class Recurrences(SageObject):
     the solutions on which no initial is zero, and ``f in C`` tells whether ``f`` reduces to zero. If
     not, it tells whether ``f`` is a combination of those shifts that go no further than it does.
 
+    The :meth:`conditions` hold at some indices only, and take no part in reduction. Two of these objects are
+    equal if they say the same from their start on.
+
     EXAMPLES::
 
         sage: from sage_diffres import DifferencePolynomialRing
@@ -43,6 +49,8 @@ class Recurrences(SageObject):
         sage: (C,) = R.system("(n - 2)*x(n+1) = z(n); z(n+1) = 0; y(n) = x(n)", "x, z").eliminate(); C
         Recurrences for n >= 2:
           y(n+2) = 0
+        and also:
+          y(2) = 0
         sage: "y(n+3)" in C, "y(n+1)" in C
         (True, False)
     """
@@ -56,6 +64,7 @@ class Recurrences(SageObject):
         start: int = 0,
         nonzero: Equations = (),
         saturated: bool = True,
+        conditions: Iterable[tuple[ElementLike, range]] = (),
         *,
         timeout: float | None = None,
     ) -> None:
@@ -67,17 +76,27 @@ class Recurrences(SageObject):
         self._led: list[tuple[Symbol, JetFraction]] = []
         for value in sorted(forward, key=order.rank):
             self._led.append((self._ranking._led(ring._wrap(value))[1], value))
+        self._conditions = [(ring._member(f), indices) for f, indices in conditions]
 
     @cached_property
     def _divisors(self) -> Divisors:
         return Divisors(self._led, self._ring._shift, self._ranking._order.key)
 
-    def _key(self) -> tuple[Any, ...]:
+    def _check(self) -> None:
+        """Raise unless reduction decides what follows from the polynomials."""
+        work.run(lambda: coherence.check(self._ring._tower, self._ranking._order, self._divisors))
+
+    def _arguments(self) -> tuple[Any, ...]:
         polynomials, nonzero = tuple(self.polynomials()), tuple(self.nonzero())
         return self._ring, polynomials, self._ranking, self._start, nonzero, self._is_saturated
 
+    def _key(self) -> tuple[Any, ...]:
+        later = (pair for pair in self._conditions if pair[1].stop > self._start)
+        return *self._arguments(), *later
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Public("Recurrences"), self._key()
+        conditions = [self.conditions()] if self._conditions else []
+        return Public("Recurrences"), (*self._arguments(), *conditions)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recurrences) and self._key() == other._key()
@@ -89,12 +108,31 @@ class Recurrences(SageObject):
         title = f"Recurrences for {self._ring._shift.index} >= {self._start}"
         if self._nonzero:
             title += f", where {', '.join(f'{factor} != 0' for factor in self.nonzero())}"
-        return "\n  ".join([f"{title}:", *([f"{f} = 0" for f in self] or ["none"])])
+        relations = [f"{f} = 0" for f in self]
+        conditions = list(dict.fromkeys(self._condition_text(*pair) for pair in self._conditions))
+        text = "\n  ".join([f"{title}:", *(relations or conditions or ["none"])])
+        return (
+            "\n  ".join([f"{text}\nand also:", *conditions]) if relations and conditions else text
+        )
+
+    def _condition_text(self, value: JetFraction, indices: range) -> str:
+        """Write y(2) = 0 for a condition at one index."""
+        shift, first = self._ring._shift, indices[0]
+        if len(indices) > 1:
+            return f"{self._ring._wrap(value)} = 0 for {first} <= {shift.index} <= {indices[-1]}"
+        text = str(self._ring._wrap(value.substitute({shift.index_symbol: number(first)})))
+        position = rf"\({re.escape(shift.index)}([+-]\d+)?\)"
+        return re.sub(position, lambda match: f"({first + int(match[1] or 0)})", text) + " = 0"
 
     def _latex_(self) -> str:
         lines = [f"{latex(f)} &= 0" for f in self]
         lines += [rf"{latex(factor)} &\neq 0" for factor in self.nonzero()]
-        lines.append(rf"{latex(self._ring.index())} &\geq {self._start}")
+        index = latex(self._ring.index())
+        lines.append(rf"{index} &\geq {self._start}")
+        for f, indices in self.conditions():
+            first, last = indices[0], indices[-1]
+            where = f"{index} = {first}" if first == last else rf"{first} \leq {index} \leq {last}"
+            lines.append(rf"{latex(f)} &= 0 \quad ({where})")
         return r"\left\{\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}\right."
 
     _repr_latex_ = notebook_latex
@@ -193,6 +231,22 @@ class Recurrences(SageObject):
             [x(n) + K]
         """
         return list(map(self._ring._wrap, self._nonzero))
+
+    def conditions(self) -> list[tuple[DifferencePolynomial, range]]:
+        r"""
+        Return what holds at some indices only, as pairs of a polynomial and the indices at which it is zero.
+
+        They come from the indices at which a coefficient is zero. Those of a large nonlinear system may
+        hold the unknowns.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DifferencePolynomialRing
+            sage: R = DifferencePolynomialRing(QQ, "x, y")
+            sage: R.system("(n - 3)*x(n) = y(n+1) - y(n)", "x").eliminate()[0].conditions()
+            [(y(n+1) - y(n), range(3, 4))]
+        """
+        return [(self._ring._wrap(value), indices) for value, indices in self._conditions]
 
     @long_running
     def reduce(

@@ -5,15 +5,17 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from sage_diffres.algorithms.elimination.linear import is_linear
-from sage_diffres.algorithms.recurrences import routes
+from sage_diffres.algorithms.recurrences import routes, special_indices
 from sage_diffres.algorithms.recurrences.conditions import Answer, ShiftProblem, index_after
 from sage_diffres.algorithms.recurrences.solving import SolvedForm
+from sage_diffres.algorithms.recurrences.special_indices import Condition
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.rings.arguments import Equations, Names
 from sage_diffres.rings.difference.elements import DifferencePolynomial
+from sage_diffres.rings.door import checked
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime import work
 from sage_diffres.runtime.memo import Memo
@@ -23,6 +25,8 @@ from sage_diffres.systems.system import System, read_equations
 
 if TYPE_CHECKING:
     from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
+
+T = TypeVar("T")
 
 
 def _read_problem(
@@ -40,6 +44,7 @@ def _read_problem(
     return replace(problem, inequations=tuple(telling))
 
 
+@checked
 class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial]):
     r"""
     Recurrences with some sequences to eliminate. Get one by ``R.system``.
@@ -76,12 +81,18 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
         self._ring, self._memo = ring, Memo()
         self._problem = work.run(lambda: _read_problem(ring, equations, eliminate, inequations))
 
-    def _remembered(self, key: object, compute: Callable[[], Answer | None]) -> Answer | None:
+    def _remembered(self, key: object, compute: Callable[[], T]) -> T:
         return work.run(lambda: self._memo.get(key, compute))
 
     def _answer(self, is_complete: bool) -> Answer | None:
         return self._remembered(
             is_complete, lambda: routes.eliminate(self._problem, is_complete, self._form)
+        )
+
+    def _conditions(self, answer: Answer, key: object) -> list[Condition] | None:
+        """Return what holds at some indices only, or ``None`` if that rules out every solution."""
+        return self._remembered(
+            ("conditions", key), lambda: special_indices.conditions(self._problem, answer)
         )
 
     def _first_relation(self, answer: Answer) -> DifferencePolynomial:
@@ -95,7 +106,7 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
             )
         return ring._wrap(routes.from_the_start(self._problem, answer))
 
-    def _stated(self, answer: Answer) -> Recurrences:
+    def _stated(self, answer: Answer, conditions: list[Condition]) -> Recurrences:
         ring, problem = self._ring, self._problem
         start = max(problem.start, index_after(answer.exceptions))
         declared = (f for f in problem.inequations if not problem.is_in_the_index(f))
@@ -107,6 +118,7 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
             start,
             list(map(ring._wrap, nonzero)),
             answer.is_saturated,
+            [(ring._wrap(value), indices) for value, indices in conditions],
         )
 
     @in_session
@@ -127,8 +139,13 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
             y(n+2) - a*y(n+1)
         """
         answer = self._answer(is_complete=False)
-        if answer is None:
+        if answer is None or (conditions := self._conditions(answer, False)) is None:
             raise ValueError("no eliminant: the system has no solution")
+        if conditions and not answer.values:
+            raise ValueError(
+                "no eliminant: the kept sequences satisfy conditions only at some indices; "
+                "see eliminate()"
+            )
         if not answer.values:
             raise ValueError("no eliminant: the kept sequences satisfy no relation")
         led = sorted({leader.name for f in answer.values if (leader := answer.order.leader(f))})
@@ -143,9 +160,10 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
         r"""
         Return a list with the :class:`Recurrences` of the kept sequences, or an empty one if there is no solution.
 
-        They say from which index they hold, and which factors were taken as nonzero. After a relation
-        that is not linear in its leader comes the next one, which tells its roots apart. There is never
-        more than one entry, since a sequence may change from one case to another as it goes.
+        They say from which index they hold, which factors were taken as nonzero, and what follows at the
+        indices where a coefficient is zero. After a relation that is not linear in its leader comes the next
+        one, which tells its roots apart. There is never more than one entry, since a sequence may change
+        from one case to another as it goes.
 
         If an equation factors, or two determine the same sequence, shifts are added until one more gives
         nothing new. Each relation is then true, but it is not proved that later shifts give no other.
@@ -158,9 +176,15 @@ class DifferenceSystem(System["DifferencePolynomialRing", DifferencePolynomial])
             [Recurrences for n >= 0:
                y(n)^2 - 1 = 0
                y(n+1) + y(n) = 0]
+            sage: R.system("n*x(n) = y(n)", "x").eliminate(), R.system("(n - 5)*x(n) = 1").eliminate()
+            ([Recurrences for n >= 0:
+                y(0) = 0],
+             [])
         """
         answer = self._answer(is_complete=True)
-        return [] if answer is None else [self._stated(answer)]
+        if answer is None or (conditions := self._conditions(answer, True)) is None:
+            return []
+        return [self._stated(answer, conditions)]
 
     @in_session
     def linear_recurrence(self, *, timeout: float | None = None) -> DifferencePolynomial:
