@@ -141,7 +141,7 @@ QUICK = {
     "index is_field ngens random_element ranking some_elements",
     "DifferenceSystem": "equations inequations ring unknowns",
     "DiscreteModel": "added_variables initial_values inputs outputs parameters ring states",
-    "Recurrences": "leaders nonzero polynomials ranking ring start",
+    "Recurrences": "conditions leaders nonzero polynomials ranking ring start",
     "DifferentialFraction": "additive_order order variables",
     "DifferentialFractionField": "characteristic construction derivation gen gens ngens ring "
     "some_elements",

@@ -116,6 +116,13 @@ def test_arguments_may_be_written_in_many_ways():
     assert simulated["x"] == [0, QQ("1/2"), 3]
 
 
+def test_numbers_of_python_may_stand_beside_functions():
+    f, t = sd.DifferentialPolynomialRing(QQ["a"], "x")("x' - a*x"), SR.var("t")
+    assert f.subs(x=QQ[["t"]].gen().exp(), a=1) == 0
+    assert f.subs(x=(t / 2).exp(), a=0.5).is_trivial_zero()
+    assert f.subs(x=sympy.exp(sympy.Symbol("t") / 2), a=Fraction(1, 2)).is_trivial_zero()
+
+
 def test_a_generator_is_read_once_and_an_endless_one_is_refused():
     assert sd.DifferencePolynomialRing(QQ, iter("pq")).ngens() == 2
     with pytest.raises(sd.TooLargeError, match="known has more items than the limit"):

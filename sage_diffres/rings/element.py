@@ -11,6 +11,7 @@ from sage.all import QQ, SR, ZZ, Infinity
 
 from sage.rings.infinity import PlusInfinity
 from sage.rings.integer import Integer
+from sage.structure.coerce import py_scalar_to_element
 from sage.structure.element import (
     CommutativeRingElement,
     Element,
@@ -349,7 +350,7 @@ class JetElement(CommutativeRingElement):
                     f"subs replaces {name} with all its {ring._steps_word}; use evaluate() "
                     f"to give values to single {ring._steps_word}"
                 )
-            image = SR(image) if is_sympy(image) else image
+            image = SR(image) if is_sympy(image) else py_scalar_to_element(image)
             given[name] = image if isinstance(image, Element) else ring.fraction_field()(image)
         sizes.check_degree(self._value)
         self._check_derivatives(given)

@@ -253,7 +253,7 @@ def _dict_of(key: Kind, item: Kind) -> Kind:
 
 
 def _one_of(choices: Sequence[Kind]) -> Kind:
-    """The first choice that fits reads the value. Else the blame is on a part, if any names one."""
+    """The first choice that fits reads the value. Else the last choice that looked inside names a part."""
     if ANYTHING in choices:
         return ANYTHING
 
@@ -268,7 +268,8 @@ def _one_of(choices: Sequence[Kind]) -> Kind:
                 return choice.read(value)
             except Mismatch as mismatch:
                 failures.append(mismatch)
-        raise next((failure for failure in failures if failure.culprit is not value), failures[0])
+        in_parts = [failure for failure in failures if failure.culprit is not value]
+        raise (in_parts or failures)[-1]
 
     named = [choice for choice in choices if choice is not _NONE]
     return Kind(
