@@ -13,6 +13,7 @@ import pytest
 import sympy
 from dask.distributed import Client, LocalCluster
 from public_calls import EXAMPLES
+from sage.misc.sageinspect import sage_getargspec
 from wrong_arguments import every_call, is_deliberate, odd_values
 
 import sage_diffres as sd
@@ -136,6 +137,7 @@ def test_a_checked_function_keeps_what_it_shows():
 
     found = checked(plain)
     assert (found.__doc__, inspect.signature(found)) == (plain.__doc__, inspect.signature(plain))
+    assert sage_getargspec(found) == inspect.getfullargspec(plain)
     assert found(ZZ(2), name=SR.var("v")) == (2, "v")
     assert pickle.loads(pickle.dumps(sd.generic_system)) is sd.generic_system
 

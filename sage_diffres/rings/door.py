@@ -113,6 +113,8 @@ def _checked_function(function: Callable[..., Any], call: str, advice: str) -> C
         found = door()
         return function(*found.read_positional(arguments), **found.read_named(options))
 
+    # Sage's help does not look through a wrapper for the signature, but asks for this.
+    vars(checked_call)["_sage_argspec_"] = lambda: inspect.getfullargspec(inspect.unwrap(function))
     return checked_call
 
 
