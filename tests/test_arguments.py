@@ -50,7 +50,10 @@ def test_every_argument_is_checked_by_name(owner):
 @pytest.mark.parametrize("owner", CALLS)
 def test_no_argument_ends_inside_internal_code(owner):
     """A class that inherits from a public one is tried in what it adds."""
-    base = inspect.getmro(item)[1] if inspect.isclass(item := getattr(sd, owner)) else object
+    base = object
+    if inspect.isclass(item := getattr(sd, owner)):
+        assert "_is_checked" in vars(item), "without @checked, ZZ is an endless list of names"
+        base = inspect.getmro(item)[1]
     inherited = dir(base) if base.__name__ in CALLS else []
     faults = []
     for call in (c for c in CALLS[owner] if c.name.partition(".")[2] not in inherited):
