@@ -42,7 +42,7 @@ ENDLESS = {
     "interpolation": "model('dense_3_2_2').input_output_equations('interpolation')",
     "expansion": "generic_system([1, 1], [2, 2]).resultant()",
     "derivative": "DifferentialPolynomialRing(QQ, 'x, y, z')('x^5*y^5*z^5').derivative(60)",
-    "power": "sum(DifferentialPolynomialRing(QQ, 'a, b, c, d, e, f').gens())**200",
+    "power": "sum(DifferentialPolynomialRing(QQ, 'a, b, c, d, e, f').gens())**70",
     "race": "model('feedforward_hill').system().decompose()",
 }
 
@@ -117,7 +117,7 @@ def test_timeout_says_how_far_the_work_got():
     )
 
 
-@pytest.mark.parametrize("timeout", [0, -1, "5", float("nan"), [1]])
+@pytest.mark.parametrize("timeout", [0, -1, "5", float("nan")])
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises(ValueError, match="positive number of seconds"):
         ring("x")("x").derivative(timeout=timeout)

@@ -139,11 +139,13 @@ def damaged_models(seed, count):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_text_is_translated_or_refused(seed):
+    read = 0
     for text in damaged_models(seed, 1200):
         try:
-            Parser(text, tokens=dialects.read(text).tokens).equations()
+            read += bool(Parser(text, tokens=dialects.read(text).tokens).equations())
         except ParseError as error:
             assert 1 <= error.line <= len(text.splitlines()) + 1, text
+    assert 50 < read < 1200
 
 
 @pytest.mark.parametrize("seed", range(4, 8))
@@ -172,9 +174,12 @@ def test_damaged_ring_text_is_an_element_or_refused(seed):
     rng = random.Random(seed)
     R = DifferentialPolynomialRing(QQ["t, a"], "x, y", derivation={"t": 1})
     cases = [(R, text) for text in RING_TEXTS] + [(R.operator_ring(), "(t*D + x)*D^2 - a")]
+    read = 0
     for parent, text in rng.choices(cases, k=1000):
         try:
             element = parent(mutated(rng, text))
         except ParseError:
             continue
         assert parent(str(element)) == element
+        read += 1
+    assert read > 20

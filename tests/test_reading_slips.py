@@ -248,3 +248,12 @@ def test_bare_primes_warn_of_a_constant_x():
     assert ODEModel("p' = q; q' = x*p", time="x").parameters() == ()
     for options in ({"nominal": {"x": 1}}, {"values": {"x": 1}}, {"inputs": "x"}):
         assert len(ODEModel("p' = q; q' = x*p", **options).states()) == 2
+
+
+def test_a_path_points_to_the_readers_of_files():
+    with pytest.raises(TypeError, match="from_file or from_sbml"):
+        ODEModel(DOSE)
+
+
+def test_a_report_is_asked_by_the_keyboard_s_micro_sign():
+    assert ODEModel("x' = -\u00b5*x; y = x").identifiability()["\u00b5"] == "globally"

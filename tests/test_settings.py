@@ -183,7 +183,7 @@ def test_listed_experiments_agree_with_a_model_written_twice(seed):
         ({"experiments": [{"ka": 1}], "functions": "ka*ke"}, "experiments= gives ka"),
         ({"experiments": []}, "a list with a dict"),
         ({"experiments": {"ka": 1}}, "a list with a dict"),
-        ({"experiments": [1, 2]}, "must be a dict"),
+        ({"experiments": [1, 2]}, "a list with a dict"),
         ({"functions": "A(t) - A(0)"}, "mixes"),
     ],
 )

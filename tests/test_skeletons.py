@@ -137,7 +137,7 @@ def test_new_names_avoid_the_models_own():
 def test_bad_calls():
     with pytest.raises(ValueError, match="no outputs"):
         ODEModel("x' = x", outputs=[]).compact_equations()
-    with pytest.raises(TypeError, match="belong to a model"):
+    with pytest.raises(TypeError, match="model must be an ODEModel"):
         CompactEquations("x' = x", [], {})
-    with pytest.raises(TypeError, match="not a differential polynomial"):
+    with pytest.raises(TypeError, match="equations must be a list of"):
         CompactEquations(ODEModel(PRODUCT), ["y"], {})

@@ -10,6 +10,7 @@ from typing import Any
 from sage.structure.sage_object import SageObject
 
 from sage_diffres.formats.saving import Public
+from sage_diffres.formats.tokens import spelled
 from sage_diffres.rings.door import checked
 
 
@@ -50,7 +51,7 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
 
     def _key(self, key: object) -> str:
         """A state is also found under the name that is printed for it."""
-        text = str(key)
+        text = str(key) if str(key) in self._verdicts else spelled(str(key))
         bare = text.removesuffix("(0)") if isinstance(key, str) else re.sub(r"\(\w+\)$", "", text)
         return bare if text not in self._verdicts and bare in self._at_start else text
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,7 +12,7 @@ from sage.rings.derivation import RingDerivation
 from sage.rings.fraction_field import FractionField_generic
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.formats import printing, reading
+from sage_diffres.formats import doubts, printing, reading
 from sage_diffres.formats.subscripts import readings
 from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
@@ -57,12 +55,8 @@ def _open_names(base: Any, candidates: Iterable[str]) -> list[str]:
 
 
 def _warn_of_constants(names: Sequence[str], advice: str) -> None:
-    """Python shows a warning once for each line, so it must name the user's line."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("sage_diffres."):
-        level, frame = level + 1, frame.f_back
     taken = "is taken to be a constant" if len(names) == 1 else "are taken to be constants"
-    warnings.warn(f"{' and '.join(names)} {taken}; {advice}", stacklevel=level)
+    doubts.warn(f"{' and '.join(names)} {taken}; {advice}")
 
 
 def warn_of_variable(

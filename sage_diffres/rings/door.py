@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import os
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar, cast
@@ -78,6 +79,8 @@ class _Door:
             message += f", but it holds {briefly(mismatch.culprit)}"
         if isinstance(mismatch.culprit, Mapping) and NAMES_IN_WORDS in parameter.kind.singular:
             message += f". Its values would be ignored. {self.advice}"
+        if isinstance(mismatch.culprit, os.PathLike) and parameter.name == "equations":
+            message += ". A model is read from a file by from_file or from_sbml."
         return TypeError(message)
 
     def _read(self, parameter: _Parameter, value: object) -> object:

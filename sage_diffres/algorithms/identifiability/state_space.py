@@ -12,7 +12,22 @@ from sage_diffres.runtime.memo import Memo
 
 
 class UndecidedError(NotImplementedError):
-    """The methods do not reach this model; the message says why."""
+    r"""
+    The methods do not reach this model; the message says why.
+
+    ``identifiability`` says ``"undecided"`` instead, and the other questions raise this.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel, UndecidedError
+        sage: try:
+        ....:     ODEModel("x' = -k*x; y = x; x(0) = 0").reparametrize()
+        ....: except UndecidedError as error:
+        ....:     print(error)
+        from these initial values the data determine too little ...
+    """
+
+    __module__ = "sage_diffres"
 
 
 class SingularStartError(UndecidedError):

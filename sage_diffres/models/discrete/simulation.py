@@ -42,7 +42,7 @@ from sage_diffres.runtime.work import in_session
 if TYPE_CHECKING:
     from sage_diffres.models.discrete.model import DiscreteModel
 
-Value: TypeAlias = "ElementLike | float | Sequence[float] | Callable[[int], float]"
+Value: TypeAlias = "ElementLike | float | Sequence[ElementLike] | Callable[[int], float]"
 Values: TypeAlias = "Mapping[str, Value] | Mapping[Element, Value]"
 _MOST_BITS = 1 << 16  # of an exact term
 _MOST_MARKED = 100  # points on one curve
@@ -60,8 +60,6 @@ class _Given:
     """The user's values: formulas for the constants and the first terms, and the inputs' terms."""
 
     def __init__(self, model: WrittenRecurrence, values: Any) -> None:
-        if not isinstance(values, Mapping | None):
-            raise TypeError("values must be a dict of names and their values")
         self.model, self.has_decimals = model, model.has_decimals
         self.constants: dict[Symbol, Node] = {}
         self.inputs: dict[str, Any] = {}

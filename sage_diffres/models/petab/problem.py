@@ -24,7 +24,8 @@ from sage_diffres.models.petab.identifiability import FEW_TIMES, Experiments
 from sage_diffres.models.petab.simulation import Simulator
 from sage_diffres.models.report import IdentifiabilityReport
 from sage_diffres.models.simulation.stops import Floats
-from sage_diffres.rings.arguments import Names
+from sage_diffres.rings.arguments import Names, as_list
+from sage_diffres.rings.door import checked
 from sage_diffres.runtime.work import in_session
 
 _MOST_SHOWN = 12  # names in a line
@@ -41,13 +42,14 @@ def _chosen(given: Names | None, pool: Sequence[str], role: str) -> Sequence[str
         if given is None
         else given.replace(",", " ").split()
         if isinstance(given, str)
-        else list(map(str, given))
+        else list(map(str, as_list(given)))
     )
     for word in (word for word in words if word not in pool):
         raise unknown_name(f"no measurement has the {role} {word}", word, pool)
     return words
 
 
+@checked
 class PEtabProblem(SageObject):
     r"""
     A model with its conditions, its measurements and the parameters to estimate; see :func:`read_petab`.
@@ -64,7 +66,11 @@ class PEtabProblem(SageObject):
         True
     """
 
+    _how_to_give_values = "Pass the names alone, or give the values in the problem's tables."
+
     def __init__(self, model: ODEModel, data: Mapping[str, object]) -> None:
+        if "format" not in data:
+            raise ValueError("the data are not those of a saved problem; use read_petab")
         self._model, self._design = model, Design.from_data(data)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -223,7 +229,7 @@ class PEtabProblem(SageObject):
             notes.append(
                 f"Some curves have {FEW_TIMES} time points or fewer, so the data may tell less: {counts}."
             )
-            warnings.warn(notes[-1], stacklevel=2)
+            warnings.warn(notes[-1], stacklevel=3)
         if noise := experiments.noise_parameters:
             notes.append(f"Noise parameters, which get no verdict: {', '.join(noise)}.")
 
@@ -234,6 +240,7 @@ class PEtabProblem(SageObject):
         return verdicts.report(prepare, functions, local, timeout, notes, labels)
 
 
+@checked
 @in_session
 def read_petab(
     path: str | os.PathLike[str], *, encoding: str | None = None, timeout: float | None = None

@@ -39,8 +39,6 @@ class Simulator:
         values: Mapping[str, Any] | None,
         options: Mapping[str, Any],
     ) -> None:
-        if not isinstance(values, Mapping | None):
-            raise TypeError("values must be a dict of parameters and their values")
         self.model, self.design, self.options = model, design, options
         given = {str(key): value for key, value in (values or {}).items()}
         for key in (key for key in given if key not in design.names):

@@ -96,8 +96,6 @@ def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collectio
 
 def given_values(self: ODEModel, values: Mapping[Any, Any] | None) -> tuple[Given, list[Symbol]]:
     """Return the user's values over the nominal ones, and which are the user's."""
-    if not isinstance(values, Mapping | None):
-        raise TypeError("values must be a dict of names and their values")
     pool = _all_names(self)
     own = {_symbol(key): value for key, value in (values or {}).items()}
     found = {_symbol(key): formula for key, formula in self._nominal_formulas.items()}
