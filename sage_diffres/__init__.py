@@ -9,16 +9,15 @@ import typing as _typing
 
 import sage.all  # noqa: F401
 
-from sage_diffres.formats import saving as _saving
+from sage_diffres.syntax import saving as _saving
 
 if _typing.TYPE_CHECKING:
-    from sage_diffres.algorithms.identifiability.state_space import UndecidedError
-    from sage_diffres.formats.tokens import ParseError
-    from sage_diffres.models.compact import CompactEquations
-    from sage_diffres.models.discrete.model import DiscreteModel
-    from sage_diffres.models.model import ODEModel
-    from sage_diffres.models.petab.problem import PEtabProblem, read_petab
-    from sage_diffres.models.report import IdentifiabilityReport
+    from sage_diffres.modelling.compact import CompactEquations
+    from sage_diffres.modelling.discrete_model import DiscreteModel
+    from sage_diffres.modelling.identifiability.state_space import UndecidedError
+    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.petab_problem import PEtabProblem, read_petab
+    from sage_diffres.modelling.report import IdentifiabilityReport
     from sage_diffres.rings.difference.elements import (
         DifferenceFraction,
         DifferenceFractionField,
@@ -34,6 +33,7 @@ if _typing.TYPE_CHECKING:
     from sage_diffres.rings.ranking import Ranking
     from sage_diffres.runtime.limits import TooLargeError
     from sage_diffres.runtime.work import EliminationTimeout
+    from sage_diffres.syntax.tokens import ParseError
     from sage_diffres.systems.characteristic_set import CharacteristicSet, Reduction
     from sage_diffres.systems.chow_form import (
         chow_characteristic_set,
@@ -94,13 +94,13 @@ __all__ = [
 ]
 
 _MODULES = {
-    "algorithms.identifiability.state_space": "UndecidedError",
-    "formats.tokens": "ParseError",
-    "models.compact": "CompactEquations",
-    "models.discrete.model": "DiscreteModel",
-    "models.model": "ODEModel",
-    "models.petab.problem": "PEtabProblem read_petab",
-    "models.report": "IdentifiabilityReport",
+    "modelling.identifiability.state_space": "UndecidedError",
+    "syntax.tokens": "ParseError",
+    "modelling.compact": "CompactEquations",
+    "modelling.discrete_model": "DiscreteModel",
+    "modelling.ode_model": "ODEModel",
+    "modelling.petab_problem": "PEtabProblem read_petab",
+    "modelling.report": "IdentifiabilityReport",
     "rings.difference.elements": "DifferenceFraction DifferenceFractionField DifferencePolynomial",
     "rings.difference.polynomial_ring": "DifferencePolynomialRing",
     "rings.differential_operator": "DifferentialOperator",

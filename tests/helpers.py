@@ -2,11 +2,13 @@
 
 from itertools import combinations_with_replacement
 from math import prod
+from pathlib import Path
 
 from sage.all import QQ
 
 from sage_diffres import DifferentialPolynomialRing
 
+EXAMPLES = Path(__file__).parent.parent / "examples"
 TIME = {"t": 1}
 
 

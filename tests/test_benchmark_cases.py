@@ -6,7 +6,7 @@ import pytest
 from typed_cases import cases, difference_system, model, partial_ring, table
 
 from sage_diffres import DiscreteModel
-from sage_diffres.formats import formulas
+from sage_diffres.modelling.expressions import formulas
 
 WORDS = {"globally", "locally", "nonidentifiable"}
 

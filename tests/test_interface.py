@@ -11,7 +11,7 @@ import pytest
 import sage_diffres
 
 PACKAGE = Path(sage_diffres.__file__).parent
-LAYERS = ["runtime", "kernel", "jets", "formats", "algorithms", "rings", "systems", "models"]
+LAYERS = ["runtime", "kernel", "jets", "syntax", "algorithms", "rings", "systems", "modelling"]
 
 
 @pytest.mark.parametrize("name", sage_diffres.__all__)
@@ -37,7 +37,11 @@ def test_imports_point_down():
     for path in PACKAGE.glob("*/**/*.py"):
         layer = path.relative_to(PACKAGE).parts[0]
         for parts in imports(path):
-            assert parts[0] != "flint" or layer in ("runtime", "kernel"), path
+            may_use_flint = layer in ("runtime", "kernel") or path.parent.name in (
+                "expressions",
+                "algebra",
+            )
+            assert parts[0] != "flint" or may_use_flint, path
             if parts[0] == "sage_diffres" and LAYERS.index(parts[1]) > LAYERS.index(layer):
                 upward.add((path.stem, parts[1]))
     assert upward == {("polynomial_ring", "systems")}  # R.system() and R.characteristic_set()

@@ -147,7 +147,7 @@ def fork_while_another_thread_holds_a_property():
 def each_job_keeps_its_precision():
     from flint import ctx
 
-    from sage_diffres.kernel.circuits.numbers import Balls
+    from sage_diffres.modelling.expressions.numbers import Balls
     from sage_diffres.runtime import work
 
     before, started = ctx.prec, set()

@@ -12,13 +12,13 @@ from functools import lru_cache
 from sage_diffres.algorithms.elimination import reduction
 from sage_diffres.algorithms.elimination.primes.splitting import Splitting
 from sage_diffres.algorithms.elimination.rules import Rules
-from sage_diffres.formats import printing
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, align, variable
 from sage_diffres.jets.problem import Problem
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel.ideals import groebner
+from sage_diffres.syntax import printing
 
 
 class Quotient:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sage.structure.element import Element
 
-from sage_diffres.formats.tokens import is_name
-from sage_diffres.formats.trees import is_sympy
+from sage_diffres.syntax.tokens import is_name
+from sage_diffres.syntax.trees import is_sympy
 
 if TYPE_CHECKING:
     import sympy

@@ -12,13 +12,13 @@ from sage.rings.derivation import RingDerivation
 from sage.rings.fraction_field import FractionField_generic
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.formats import doubts, printing, reading
-from sage_diffres.formats.subscripts import readings
-from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.partial import PartialDerivations
 from sage_diffres.jets.tower import Tower
+from sage_diffres.syntax import doubts, printing, reading
+from sage_diffres.syntax.subscripts import readings
+from sage_diffres.syntax.trees import as_text
 
 Images = tuple[tuple[str, Any], ...]
 USUAL_VARIABLES = ("t", "x", "z")

@@ -17,8 +17,6 @@ from sage.structure.element import Element, RingElement, get_coercion_model, par
 from sage.structure.richcmp import op_EQ, op_NE
 
 from sage_diffres.algorithms.operators import sylvester, symmetric
-from sage_diffres.formats import printing, storage, substitution
-from sage_diffres.formats.trees import is_sympy
 from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, variable
@@ -38,6 +36,8 @@ from sage_diffres.rings.labelled_matrix import LabelledMatrix
 from sage_diffres.rings.methods import commuting
 from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax import printing, storage, substitution
+from sage_diffres.syntax.trees import is_sympy
 
 
 @checked

@@ -22,14 +22,14 @@ from sage.structure.element import (
 )
 from sage.structure.richcmp import op_EQ, op_NE
 
-from sage_diffres.formats import expressions, printing, storage, substitution
-from sage_diffres.formats.trees import is_sympy
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, variable
 from sage_diffres.rings import sizes
 from sage_diffres.rings.arguments import ElementLike, Substitutions
 from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax import expressions, printing, storage, substitution
+from sage_diffres.syntax.trees import is_sympy
 
 if TYPE_CHECKING:
     from sympy import Expr

@@ -11,13 +11,13 @@ from sage.categories.pushout import FractionField
 from sage.categories.quotient_fields import QuotientFields
 from sage.structure.parent import Parent
 
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import DifferentialElement, JetElement
 from sage_diffres.rings.parent import DifferentialParent, JetParent
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax.saving import Public
 
 if TYPE_CHECKING:
     from sage_diffres.rings.polynomial import JetPolynomial

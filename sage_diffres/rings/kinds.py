@@ -20,9 +20,9 @@ from sage.structure.element import InfinityElement, RingElement
 from sage.structure.parent import Parent
 from sage.symbolic.function import Function
 
-from sage_diffres.formats.trees import is_sympy
 from sage_diffres.rings import arguments
 from sage_diffres.runtime import limits
+from sage_diffres.syntax.trees import is_sympy
 
 _LONG = 10_000  # a longer list, range or array is judged by its first item, and not copied
 _NOT_CONVERTIBLE = (TypeError, ValueError, ArithmeticError, NotImplementedError)

@@ -14,12 +14,12 @@ from sage.structure.element import RingElement
 from sage.structure.parent import Parent
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets import matrices, tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.rings.door import checked
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax.saving import Public
 
 Labels: TypeAlias = tuple[tuple[Any, ...], tuple[Any, ...]]
 

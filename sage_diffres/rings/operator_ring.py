@@ -13,9 +13,6 @@ from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.formats import printing, reading, storage
-from sage_diffres.formats.saving import Public
-from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import operators, tower
 from sage_diffres.jets.fraction import ONE, ZERO
 from sage_diffres.jets.operators import Operator
@@ -35,6 +32,9 @@ from sage_diffres.rings.element import natural
 from sage_diffres.rings.parent import DifferentialFunctor, DifferentialParent
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime import limits, work
+from sage_diffres.syntax import printing, reading, storage
+from sage_diffres.syntax.saving import Public
+from sage_diffres.syntax.trees import as_text
 
 
 @checked

@@ -17,11 +17,6 @@ from sage.structure.parent import Parent
 from sage.structure.unique_representation import UniqueRepresentation
 
 from sage_diffres.algorithms import quotients
-from sage_diffres.formats import reading, shifts, storage
-from sage_diffres.formats.parser import SEVERAL_VARIABLES
-from sage_diffres.formats.partial_reading import PartialReader
-from sage_diffres.formats.tokens import spelled
-from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.partial import PartialDerivations
@@ -32,6 +27,11 @@ from sage_diffres.rings.base_rings import Images
 from sage_diffres.rings.door import briefly
 from sage_diffres.rings.element import natural
 from sage_diffres.runtime import limits, work
+from sage_diffres.syntax import reading, shifts, storage
+from sage_diffres.syntax.parser import SEVERAL_VARIABLES
+from sage_diffres.syntax.partial_reading import PartialReader
+from sage_diffres.syntax.tokens import spelled
+from sage_diffres.syntax.trees import as_text
 
 if TYPE_CHECKING:
     from sage_diffres.rings.element import JetElement

@@ -16,7 +16,6 @@ from sage.rings.integer import Integer
 from sage.structure.element import RingElement
 from sage.structure.parent import Parent
 
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets import orders, tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.jets.tower import Tower
@@ -39,6 +38,7 @@ from sage_diffres.rings.parent import DifferentialFunctor, DifferentialParent, J
 from sage_diffres.rings.polynomial import DifferentialPolynomial, JetPolynomial
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime import limits
+from sage_diffres.syntax.saving import Public
 from sage_diffres.systems.characteristic_set import CharacteristicSet
 from sage_diffres.systems.system import DifferentialSystem
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from sage.structure.sage_object import SageObject
 
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets import shift
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.partial import block_order
 from sage_diffres.jets.ranking import is_reduced
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, as_list, split_names
 from sage_diffres.rings.door import checked
+from sage_diffres.syntax.saving import Public
 
 if TYPE_CHECKING:
     from sage_diffres.rings.polynomial import JetPolynomial

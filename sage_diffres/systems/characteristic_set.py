@@ -20,7 +20,6 @@ from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
 from sage_diffres.algorithms.partial import growth
 from sage_diffres.algorithms.partial import routes as partial
-from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.jets.fraction import Symbol, variable
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.rings.arguments import ElementLike, Equations
@@ -37,6 +36,7 @@ from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking, as_ranking
 from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax.saving import Public, reduce_record
 from sage_diffres.systems.methods import chow
 
 if TYPE_CHECKING:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from sage.all import QQ, PolynomialRing
 
-from sage_diffres.formats.parser import MAX_ORDER
 from sage_diffres.jets.fraction import Symbol, monomial, variable
 from sage_diffres.jets.matrices import dot
 from sage_diffres.rings.arguments import ElementLike, Names
@@ -19,6 +18,7 @@ from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
 from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax.parser import MAX_ORDER
 
 if TYPE_CHECKING:
     from sage_diffres.systems.system import DifferentialSystem

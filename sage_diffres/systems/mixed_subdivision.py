@@ -16,12 +16,12 @@ from sage.structure.sage_object import SageObject
 from sage_diffres.algorithms.polyhedral import cells, plots, subdivision
 from sage_diffres.algorithms.polyhedral.cells import Point
 from sage_diffres.algorithms.resultants import koszul
-from sage_diffres.formats.saving import Public, reduce_record
 from sage_diffres.rings.arguments import ElementLike, Names, Seed, SizeLimit
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.labelled_matrix import LabelledMatrix, wrapped_rows
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax.saving import Public, reduce_record
 from sage_diffres.systems.ordinary_input import OrdinaryPolynomials, Support, read_supports
 
 if TYPE_CHECKING:

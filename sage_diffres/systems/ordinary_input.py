@@ -17,14 +17,14 @@ from sage.structure.element import get_coercion_model
 
 from sage_diffres.algorithms.polyhedral.cells import Point, subtract
 from sage_diffres.algorithms.resultants import koszul, macaulay, prolongation
-from sage_diffres.formats import reading
-from sage_diffres.formats.tokens import spelled, tokenize
-from sage_diffres.formats.trees import as_text
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, monomial, number, total
 from sage_diffres.rings.arguments import as_list, split_names
 from sage_diffres.rings.parent import JetParent
 from sage_diffres.runtime import limits
+from sage_diffres.syntax import reading
+from sage_diffres.syntax.tokens import spelled, tokenize
+from sage_diffres.syntax.trees import as_text
 
 # Exponent vectors; in one variable each may be a plain integer.
 Support: TypeAlias = "Iterable[int | Sequence[int]]"

@@ -15,7 +15,6 @@ from sage_diffres.algorithms.elimination.linear import Combination, is_linear
 from sage_diffres.algorithms.resultants.linear_elimination import relation_basis
 from sage_diffres.algorithms.resultants.linear_forms import LinearForms, linear_forms
 from sage_diffres.algorithms.resultants.perturbation import own_names
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.jets.matrices import Table
 from sage_diffres.jets.operators import Operator
@@ -30,6 +29,7 @@ from sage_diffres.rings.polynomial import DifferentialPolynomial, JetPolynomial
 from sage_diffres.runtime import work
 from sage_diffres.runtime.memo import Memo
 from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax.saving import Public
 from sage_diffres.systems.methods import elimination, linear, resultants, sparse
 from sage_diffres.systems.methods import perturbation as perturbations
 

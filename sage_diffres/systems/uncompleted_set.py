@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
 from sage_diffres.algorithms.partial.routes import Uncompleted
-from sage_diffres.formats.saving import Public
 from sage_diffres.rings.arguments import ElementLike, Equations
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax.saving import Public
 from sage_diffres.systems.characteristic_set import CharacteristicSet, as_public, wrap_chain
 
 if TYPE_CHECKING:

@@ -11,7 +11,6 @@ from typing import Any
 from sage_diffres.algorithms.elimination import reduction
 from sage_diffres.algorithms.elimination.random_solutions import tangents
 from sage_diffres.algorithms.elimination.rules import Rules, rules_of
-from sage_diffres.formats import printing
 from sage_diffres.jets import factors, orders
 from sage_diffres.jets.fraction import (
     JetFraction,
@@ -26,6 +25,7 @@ from sage_diffres.jets.fraction import (
 from sage_diffres.jets.ranking import BlockOrder, is_reduced
 from sage_diffres.jets.tower import Tower
 from sage_diffres.runtime import work
+from sage_diffres.syntax import printing
 
 PRIMITIVE = Symbol(hidden("z"), 0)
 

@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 from sage_diffres.algorithms.elimination.rules import PartialRules, Rules
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import (
     ONE,
@@ -23,6 +22,7 @@ from sage_diffres.jets.partial import derived, steps_between
 from sage_diffres.jets.tower import integral_parts
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.syntax.printing import symbol_text
 
 KINDS = ("full", "partial", "algebraic")
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from sage.all import AA, pi, tan
 
-from sage_diffres.formats import printing
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, number, total, variable
 from sage_diffres.jets.tower import Tower
+from sage_diffres.syntax import printing
 
 PI = Symbol("pi", 0)
 _LARGEST_DENOMINATOR = 25  # of a multiple of π

@@ -25,7 +25,6 @@ from sage_diffres.algorithms.functions.added import (
     equation,
     tangent_polynomial,
 )
-from sage_diffres.formats.parser import MAX_EXPONENT
 from sage_diffres.jets import factors
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import (
@@ -39,6 +38,7 @@ from sage_diffres.jets.fraction import (
     variable,
 )
 from sage_diffres.jets.tower import Tower
+from sage_diffres.syntax.parser import MAX_EXPONENT
 
 T = TypeVar("T")
 _LARGEST_MULTIPLE = 200

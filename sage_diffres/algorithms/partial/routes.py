@@ -21,7 +21,6 @@ from sage_diffres.algorithms.partial import growth, modules, one_variable, unbra
 from sage_diffres.algorithms.partial.completion import autoreduced, conditions
 from sage_diffres.algorithms.partial.conversion import Conversion
 from sage_diffres.algorithms.partial.unbranched import NonZero
-from sage_diffres.formats import printing
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, product
 from sage_diffres.jets.partial import PartialOrder
@@ -30,6 +29,7 @@ from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.syntax import printing
 
 _MOST_PRODUCTS = (
     10 * work.LONG

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from sage_diffres.algorithms.elimination.chains import Chain
 from sage_diffres.algorithms.recurrences.reduction import Divisors
-from sage_diffres.formats import printing
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
+from sage_diffres.syntax import printing
 
 _ADVICE = "complete it by R.system(...).eliminate()"
 

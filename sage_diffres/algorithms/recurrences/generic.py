@@ -26,7 +26,6 @@ from sage_diffres.algorithms.elimination.random_solutions.sampling import (
     with_sample,
 )
 from sage_diffres.algorithms.recurrences.rules import ShiftRules, circuits
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.shift import shifted
@@ -34,6 +33,7 @@ from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel.ideals.growing import BITS, GrowingIdeal
 from sage_diffres.runtime import work
 from sage_diffres.runtime.race import first_of
+from sage_diffres.syntax.printing import symbol_text
 
 _SMALL_ANSATZ = 400  # monomials
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from sage_diffres.algorithms.elimination.reduction import pseudo_divide
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol
 from sage_diffres.jets.shift import Shift
 from sage_diffres.runtime import work
+from sage_diffres.syntax.printing import symbol_text
 
 
 class Remainder(NamedTuple):

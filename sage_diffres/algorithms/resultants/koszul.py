@@ -11,13 +11,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from sage_diffres.algorithms.polyhedral.cells import Point, add
-from sage_diffres.formats.printing import power_text
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, monomial
 from sage_diffres.jets.matrices import Table
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.linear_algebra.laplace_minors import permutation_sign
 from sage_diffres.runtime import limits
+from sage_diffres.syntax.printing import power_text
 
 Polynomial = Mapping[Point, JetFraction]
 Generator = tuple[tuple[int, ...], Point]  # a set of polynomials and a multiplier

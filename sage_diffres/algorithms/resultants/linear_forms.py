@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets import operators
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, align
 from sage_diffres.jets.operators import Operator
+from sage_diffres.syntax.printing import symbol_text
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from sage.all import ZZ
 
 from sage.rings.integer import Integer
 
-from sage_diffres.formats.saving import Public
-from sage_diffres.formats.shifts import ShiftReader
 from sage_diffres.jets import tower
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import JetElement
@@ -18,6 +16,8 @@ from sage_diffres.rings.parent import JetParent
 from sage_diffres.rings.polynomial import JetPolynomial
 from sage_diffres.rings.ranking import Ranking, as_ranking
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax.saving import Public
+from sage_diffres.syntax.shifts import ShiftReader
 
 if TYPE_CHECKING:
     from sage.structure.element import RingElement

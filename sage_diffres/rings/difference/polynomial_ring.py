@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from sage.structure.parent import Parent
 
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction
 from sage_diffres.jets.shift import Shift
@@ -23,6 +22,7 @@ from sage_diffres.rings.parent import DifferentialFunctor
 from sage_diffres.rings.polynomial_ring import JetPolynomialRing
 from sage_diffres.rings.ranking import Ranking
 from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax.saving import Public
 from sage_diffres.systems.difference.recurrences import Recurrences
 from sage_diffres.systems.difference.system import DifferenceSystem
 

@@ -11,7 +11,6 @@ from sage.structure.element import RingElement
 
 from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.operators import commuting, sylvester
-from sage_diffres.formats.sage_names import fresh_name
 from sage_diffres.jets import factors, matrices, operators, tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, product, variable
 from sage_diffres.jets.operators import Operator
@@ -19,6 +18,7 @@ from sage_diffres.rings.arguments import Names, split_names
 from sage_diffres.rings.element import coerced, natural
 from sage_diffres.runtime import limits, work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax.sage_names import fresh_name
 
 if TYPE_CHECKING:
     from sage_diffres.rings.differential_operator import DifferentialOperator

@@ -14,7 +14,6 @@ from sage.structure.sage_object import SageObject
 
 from sage_diffres.algorithms.recurrences import branching, coherence
 from sage_diffres.algorithms.recurrences.reduction import Divisors
-from sage_diffres.formats.saving import Public
 from sage_diffres.jets.fraction import JetFraction, Symbol, number, variable
 from sage_diffres.rings.arguments import ElementLike, Equations
 from sage_diffres.rings.difference.elements import DifferencePolynomial
@@ -23,6 +22,7 @@ from sage_diffres.rings.element import JetElement, natural, notebook_latex
 from sage_diffres.rings.ranking import Ranking, as_ranking
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session, long_running
+from sage_diffres.syntax.saving import Public
 from sage_diffres.systems.characteristic_set import Reduction
 
 if TYPE_CHECKING:

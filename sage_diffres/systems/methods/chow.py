@@ -11,12 +11,12 @@ from sage.rings.integer import Integer
 from sage_diffres.algorithms import quotients
 from sage_diffres.algorithms.chow import direct, search
 from sage_diffres.algorithms.chow.hyperplanes import Hyperplanes
-from sage_diffres.formats.saving import reduce_record
 from sage_diffres.rings.arguments import ElementLike, Seed, SizeLimit
 from sage_diffres.rings.element import natural
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime import limits
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax.saving import reduce_record
 
 if TYPE_CHECKING:
     from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing

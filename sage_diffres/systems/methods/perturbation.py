@@ -12,8 +12,6 @@ from sage.rings.polynomial.polynomial_element import Polynomial
 from sage_diffres.algorithms.elimination.linear import is_linear
 from sage_diffres.algorithms.resultants import linear_formulas, relations
 from sage_diffres.algorithms.resultants import perturbation as perturbing
-from sage_diffres.formats.sage_names import fresh_name
-from sage_diffres.formats.saving import reduce_record
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, variable
 from sage_diffres.jets.operators import Operator
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, split_names
@@ -21,6 +19,8 @@ from sage_diffres.rings.differential_operator import DifferentialOperator
 from sage_diffres.rings.element import DifferentialElement
 from sage_diffres.rings.polynomial import DifferentialPolynomial
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax.sage_names import fresh_name
+from sage_diffres.syntax.saving import reduce_record
 
 if TYPE_CHECKING:
     from sage_diffres.systems.system import DifferentialSystem

@@ -10,11 +10,11 @@ from collections.abc import Container, Sequence
 
 from sage_diffres.algorithms.elimination.random_solutions.parametrization import Parametrization
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol, align, hidden, product, variable
 from sage_diffres.kernel.ideals import groebner
 from sage_diffres.runtime import work
+from sage_diffres.syntax.printing import symbol_text
 
 _INVERSE = Symbol(hidden("inverse"), 0)
 

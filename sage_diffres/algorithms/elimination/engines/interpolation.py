@@ -20,11 +20,11 @@ import numpy as np
 from sage_diffres.algorithms.elimination.random_solutions import fitting
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
 from sage_diffres.algorithms.elimination.rules import Rules
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms
 from sage_diffres.kernel.series.solution_arrays import Array, multiply
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
+from sage_diffres.syntax.printing import symbol_text
 
 MAX_SUPPORT = 10_000
 _GROWTH = 1.5

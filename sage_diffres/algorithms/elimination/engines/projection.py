@@ -12,11 +12,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from sage_diffres.algorithms.elimination.random_solutions.sampling import Selector
-from sage_diffres.formats.printing import symbol_text
 from sage_diffres.jets.derivation import next_order
 from sage_diffres.jets.fraction import JetFraction, Symbol, align
 from sage_diffres.kernel.polynomials import resultants
 from sage_diffres.runtime import work
+from sage_diffres.syntax.printing import symbol_text
 
 
 @dataclass

@@ -1,1 +1,0 @@
-"""Text, files, Sage's and SymPy's expressions, and stored data. Private."""

@@ -1,0 +1,1 @@
+"""Models and their experiments. Nothing below this layer knows of them."""

@@ -1,0 +1,429 @@
+"""Models given by recurrences."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sage.all import QQ, PolynomialRing
+
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.structure.sage_object import SageObject
+
+from sage_diffres.algorithms.recurrences import routes, solving
+from sage_diffres.algorithms.recurrences.rules import ShiftRules
+from sage_diffres.jets import tower
+from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.modelling import display
+from sage_diffres.modelling.arguments import model_text, names_of, one_name
+from sage_diffres.modelling.expressions import formula_latex, formulas
+from sage_diffres.modelling.forms.rational.recurrences import Fractions
+from sage_diffres.modelling.forms.written_recurrence import dated, term_of, terms_in
+from sage_diffres.modelling.identifiability.questions import discrete as questions
+from sage_diffres.modelling.methods.files import content_of
+from sage_diffres.modelling.readers import files
+from sage_diffres.modelling.readers.text import recurrences as reading
+from sage_diffres.modelling.simulation import discrete as simulation
+from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
+from sage_diffres.rings.difference.elements import DifferencePolynomial
+from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
+from sage_diffres.rings.door import checked
+from sage_diffres.rings.element import JetElement
+from sage_diffres.runtime import work
+from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax.parser import Node
+from sage_diffres.syntax.saving import Public
+from sage_diffres.syntax.trees import as_text
+from sage_diffres.systems.difference.system import DifferenceSystem
+
+
+class _Fractions(NamedTuple):
+    """The model's formulas multiplied out, with a name for each call."""
+
+    formulas: dict[Symbol, JetFraction]
+    initial: dict[Symbol, JetFraction]
+    added: dict[str, Node]
+
+
+def _at_start(tree: Node) -> Node:
+    return formulas.substituted(
+        tree, lambda w: formulas.name(dated(t)) if (t := term_of(w)) else None
+    )
+
+
+@checked
+class DiscreteModel(SageObject):
+    r"""
+    A model in discrete time, with states, inputs, outputs and constant parameters.
+
+    INPUT:
+
+    - ``equations`` -- text, or a list of texts and symbolic or SymPy equations. ``x(n+1) = ...`` makes
+      ``x`` a state, ``y(n) = ...`` defines ``y``, ``x(0) = 1`` is an initial value, and ``k = 2`` gives a
+      parameter a value. A term may also be ``x[n+1]``, ``x_{n+1}`` or ``x(n-1)``, and the text may be
+      LaTeX. An equation need not be solved for its latest term, if it is linear in that. Functions such
+      as ``exp`` can be simulated and get verdicts; switches such as ``max`` can be simulated.
+    - ``inputs`` -- the names of arbitrary sequences; one that has the index and no equation is one too
+    - ``outputs`` -- the observed names, states or not, or a dict of new names and their formulas
+      (default: the defined names that no other equation uses, or failing those all defined names)
+    - ``index`` -- its name (default: the one in the first shifted term)
+
+    EXAMPLES::
+
+        sage: from sage_diffres import DiscreteModel
+        sage: M = DiscreteModel("x(t+1) = a*x(t) + b*u(t); y(t) = c*x(t); x(0) = 0"); M
+        Discrete model
+          states: x
+          inputs: u
+          outputs: y
+          parameters: a, b, c
+          initial values: x(0) = 0
+        sage: M.input_output_equations()
+        [y(t+1) - a*y(t) - b*c*u(t)]
+    """
+
+    _how_to_give_values = (
+        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2".'
+    )
+
+    @in_session
+    def __init__(
+        self,
+        equations: Equations,
+        inputs: Names = (),
+        outputs: Names | Substitutions | None = None,
+        index: Names | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> None:
+        lines = [model_text(equations)]
+        if isinstance(outputs, Mapping):
+            named = {one_name(key): as_text(value) or str(value) for key, value in outputs.items()}
+            lines += (f"{name} = {formula}" for name, formula in named.items() if formula != name)
+            outputs = list(named)
+        declared = reading.Declarations(
+            names_of(inputs),
+            None if outputs is None else names_of(outputs),
+            None if index is None else one_name(index),
+        )
+        self._written = work.run(lambda: reading.read_model("\n".join(lines), declared))
+        self._systems: dict[tuple[str, ...], DifferenceSystem] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        model = self._written
+        return Public("DiscreteModel"), (model.text, model.inputs, model.outputs, model.index)
+
+    def _key(self) -> tuple[Any, ...]:
+        model, (equations, initial, added) = self._written, self._fractions
+        calls = {name: formulas.text(call) for name, call in added.items()}
+        return model.index, set(model.inputs), model.outputs, equations, initial, calls
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DiscreteModel) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash((self._written.index, self._written.outputs))
+
+    def _repr_(self) -> str:
+        model = self._written
+        parts = {
+            "states": model.states,
+            "inputs": model.inputs,
+            "outputs": model.outputs,
+            "parameters": model.parameters,
+        }
+        extra = {
+            "algebraic": [n for n in model.orders if n not in (*model.states, *model.outputs)],
+            "values": [f"{name} = {formulas.text(tree)}" for name, tree in model.values.items()],
+            "initial values": [
+                f"{dated(term)} = {formulas.text(_at_start(tree))}"
+                for term, tree in model.initial.items()
+            ],
+        }
+        return display.roles("Discrete model", parts, extra)
+
+    def _latex_(self) -> str:
+        model = self._written
+        sides = [(left, right) for left, _, right in model.equations if right]
+        sides += ((formulas.name(name), tree) for name, tree in model.values.items())
+        sides += ((formulas.name(dated(s)), _at_start(tree)) for s, tree in model.initial.items())
+        return display.aligned([" &= ".join(map(formula_latex.latex, pair)) for pair in sides])
+
+    @cached_property
+    def _fractions(self) -> _Fractions:
+        model = self._written
+
+        def multiplied_out() -> _Fractions:
+            reader = Fractions(model.text, (*model.sequences, *model.parameters, model.index))
+            equations = {leader: reader.value(tree) for leader, tree in model.formulas.items()}
+            initial = {term: reader.value(tree) for term, tree in model.initial.items()}
+            return _Fractions(equations, initial, reader.added)
+
+        return work.run(multiplied_out)
+
+    @cached_property
+    def _added(self) -> dict[str, Node]:
+        """The calls that are constants."""
+        model = self._written
+        calls = self._fractions.added.items() if model.calls else ()
+        return {n: f for n, f in calls if not terms_in(f) and model.index not in formulas.names(f)}
+
+    @cached_property
+    def _ring(self) -> DifferencePolynomialRing:
+        model = self._written
+        names = [*model.constants, *self._added, model.index]
+        return DifferencePolynomialRing(
+            PolynomialRing(QQ, len(names), names), model.sequences, model.index
+        )
+
+    def _wrapped(self, names: Sequence[str]) -> tuple[DifferencePolynomial, ...]:
+        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+
+    def _checked(self, value: JetFraction) -> JetFraction:
+        for name in sorted(value.names().difference(self._ring._tower.names)):
+            call = formulas.text(self._fractions.added[name])[:80]
+            raise ValueError(
+                f"{call} is not rational, so the model has no polynomial recurrences; "
+                "simulate() and identifiability() take it"
+            )
+        return value
+
+    def _differences(self) -> dict[Symbol, JetFraction]:
+        return {s: variable(s) - self._checked(f) for s, f in self._fractions.formulas.items()}
+
+    def _measured(self) -> tuple[str, ...]:
+        if not self._written.outputs:
+            raise ValueError(
+                "the model has no outputs; add y(n) = ..., pass outputs=, or use state_equation"
+            )
+        return self._written.outputs
+
+    def _new_system(self, kept: tuple[str, ...]) -> DifferenceSystem:
+        ring, differences = self._ring, self._differences()
+        unknowns = [name for name in self._written.orders if name not in kept]
+        system = ring.system(list(map(ring._wrap_widening, differences.values())), unknowns)
+        rules = ShiftRules({s: f.numerator() for s, f in differences.items()}, ring._shift, QQ)
+        if not work.run(lambda: solving.has_generic_solution(rules, ())):
+            raise ValueError("a denominator is zero on every orbit of the model")
+        system._form = solving.SolvedForm(rules)
+        return system
+
+    def _system(self, kept: tuple[str, ...]) -> DifferenceSystem:
+        if kept not in self._systems:
+            self._systems[kept] = self._new_system(kept)
+        return self._systems[kept]
+
+    def _first_relations(self) -> Sequence[JetFraction]:
+        """Return an equation for each output, without a memo: earlier calls must not change the work."""
+        system = self._new_system(self._measured())
+        answer = routes.eliminate(system._problem, False, system._form)
+        return answer.values if answer else []
+
+    def _of_state(self, state: ElementLike) -> DifferenceSystem:
+        name = self._ring._name(state)
+        if name in self._written.inputs:
+            raise ValueError(f"{name} is an input, so it satisfies no equation")
+        return self._system((name,))
+
+    def ring(self) -> DifferencePolynomialRing:
+        r"""
+        Return the difference polynomial ring of all the model's names, in which its results lie.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = a*x(n) + u(n); y(n) = x(n)").ring().gens()
+            (y(n), u(n), x(n))
+        """
+        return self._ring
+
+    def states(self) -> tuple[DifferencePolynomial, ...]:
+        r"""
+        Return the sequences whose first terms must be given.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("f(n) = f(n-1) + f(n-2); y(n) = f(n)^2").states()
+            (f(n),)
+        """
+        return self._wrapped(self._written.states)
+
+    def inputs(self) -> tuple[DifferencePolynomial, ...]:
+        r"""
+        Return the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x[k+1] = x + u", inputs="u").inputs()
+            (u(k),)
+        """
+        return self._wrapped(self._written.inputs)
+
+    def outputs(self) -> tuple[DifferencePolynomial, ...]:
+        r"""
+        Return the outputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = z(n); z(n) = x(n)^2; y(n) = x(n) + z(n)").outputs()
+            (y(n),)
+        """
+        return self._wrapped(self._written.outputs)
+
+    def parameters(self) -> tuple[MPolynomial, ...]:
+        r"""
+        Return the constant parameters, in alphabetical order, as elements of the base ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = r*x(n)*(1 - x(n)/K) + n").parameters()
+            (K, r)
+        """
+        base = self._ring.base_ring()
+        return tuple(tower.generator(base, name) for name in self._written.parameters)
+
+    def added_variables(self) -> dict[str, str]:
+        r"""
+        Return what each name stands for that was added for a function of the parameters.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: M = DiscreteModel("x(n+1) = exp(-m)*x(n) + b; y(n) = c*x(n)")
+            sage: M.input_output_equations(), M.added_variables()
+            ([y(n+1) - exp1*y(n) - b*c], {'exp1': 'exp(-m)'})
+        """
+        return {name: formulas.text(call) for name, call in self._added.items()}
+
+    def initial_values(self) -> dict[DifferencePolynomial, JetElement]:
+        r"""
+        Return the initial values that the equations give. The terms are to be read at n = 0.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("f(n+2) = f(n+1) + f(n); f(0) = 0; f(1) = a").initial_values()
+            {f(n): 0, f(n+1): a}
+        """
+        ring = self._ring
+        return {
+            ring._wrap(variable(term)): ring._wrap_widening(self._checked(value))
+            for term, value in self._fractions.initial.items()
+        }
+
+    @in_session
+    def equations(self, *, timeout: float | None = None) -> list[DifferencePolynomial]:
+        r"""
+        Return the equations as polynomials, without denominators and without a term before the index.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n) = 1/x(n-1); y(n) = x(n)^2").equations()
+            [x(n)*x(n+1) - 1, y(n) - x(n)^2]
+        """
+        return [self._ring._wrap(tower.integral_parts(f)[0]) for f in self._differences().values()]
+
+    @in_session
+    def system(self, *, timeout: float | None = None) -> DifferenceSystem:
+        r"""
+        Return the model as a :class:`DifferenceSystem` that keeps the inputs and outputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = 1/x(n); y(n) = x(n)^2").system().eliminate()
+            [Recurrences for n >= 0, where x(n) != 0:
+               y(n)*y(n+1) - 1 = 0]
+        """
+        return self._system(self._written.outputs)
+
+    @in_session
+    def input_output_equations(
+        self, complete: bool = True, *, timeout: float | None = None
+    ) -> list[DifferencePolynomial]:
+        r"""
+        Return the recurrences of the outputs, in the outputs and inputs, by increasing rank.
+
+        They hold for all initial values, at every index at which the model's own equations do. Each output
+        has one of least order. If that is not linear in its latest term, the next ones follow, which say
+        which root the sequence takes. They can cost far more, and ``complete=False`` leaves them out.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: M = DiscreteModel("f(n+2) = f(n+1) + f(n); y(n) = f(n)^2")
+            sage: M.input_output_equations()
+            [y(n+2)^2 - 2*y(n+1)*y(n+2) - 2*y(n)*y(n+2) + y(n+1)^2 - 2*y(n)*y(n+1) + y(n)^2,
+             y(n+3) - 2*y(n+2) - 2*y(n+1) + y(n)]
+        """
+        answer = self._system(self._measured())._answer(complete)
+        return list(map(self._ring._wrap, answer.values if answer else ()))
+
+    @in_session
+    def state_equation(
+        self, state: ElementLike, *, timeout: float | None = None
+    ) -> DifferencePolynomial:
+        r"""
+        Return the recurrence of least order for one sequence alone, with the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = 1 - a*x(n)^2 + y(n); y(n+1) = b*x(n)").state_equation("x")
+            x(n+2) + a*x(n+1)^2 - b*x(n) - 1
+        """
+        return self._of_state(state).eliminant()
+
+    @in_session
+    def linear_recurrence(
+        self, state: ElementLike, *, timeout: float | None = None
+    ) -> DifferencePolynomial:
+        r"""
+        Return a linear recurrence for one sequence; see :meth:`DifferenceSystem.linear_recurrence`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("f(n+2) = f(n+1) + f(n); s(n+1) = s(n) + f(n)^2").linear_recurrence("s")
+            s(n+4) - 3*s(n+3) + 3*s(n+1) - s(n)
+        """
+        return self._of_state(state).linear_recurrence()
+
+    @classmethod
+    @in_session
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        inputs: Names = (),
+        outputs: Names | Substitutions | None = None,
+        index: Names | None = None,
+        encoding: str | None = None,
+        *,
+        model: str | None = None,
+        timeout: float | None = None,
+    ) -> DiscreteModel:
+        r"""
+        Read the equations from a text file, in the encodings and archives of :meth:`ODEModel.from_file`.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: path = tmp_filename(ext=".txt")
+            sage: with open(path, "w") as file:
+            ....:     _ = file.write("N[t+1] = r*N[t]  # growth\ny[t] = N[t]\n")
+            sage: DiscreteModel.from_file(path).input_output_equations()
+            [y(t+1) - r*y(t)]
+        """
+        return cls(files.decoded(*content_of(path, model), encoding), inputs, outputs, index)
+
+    simulate = simulation.simulate
+    plot = simulation.plot
+    identifiability = questions.identifiability
+    identifiable_functions = questions.identifiable_functions

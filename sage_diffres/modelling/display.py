@@ -1,0 +1,108 @@
+"""A written model as a summary of its names, and as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.expressions.formula_latex import latex, name
+from sage_diffres.modelling.forms.events import Event
+from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.readers.timed import FLAGS
+from sage_diffres.syntax.parser import Node
+from sage_diffres.syntax.printing import symbol_text
+
+_MOST_LISTED = 20
+
+
+def _occasion(event: Event, time: str) -> list[str | Node]:
+    """Return the words and formulas that say when an event happens, as they can be typed."""
+    flags = event.may_fire_at_start, event.uses_values_at_trigger, event.is_persistent
+    options: list[str | Node] = []
+    for word, formula in (("delay", event.delay), ("priority", event.priority)):
+        options += [f", {word} = ", formula] if formula else []
+    options += (f", {w} = {str(flag).lower()}" for w, flag in zip(FLAGS, flags) if flag != FLAGS[w])
+    options += [f", name = {event.name}"] * bool(event.name)
+    if options or not (moment := event.moment(time)):
+        return ["when ", event.trigger, *options]
+    found: list[str | Node] = ["at ", formulas.name(time), " = ", moment]
+    for word, formula in ((" every ", event.period), (" until ", event.until)):
+        found += [word, formula] if formula else []
+    return found
+
+
+def _joined(
+    parts: Sequence[str | Node], words: Callable[[str], str], formula: Callable[[Node], str]
+) -> str:
+    return "".join(words(part) if isinstance(part, str) else formula(part) for part in parts)
+
+
+def event_text(event: Event, time: str) -> str:
+    """Return an event as it can be typed."""
+    changes = (f"{symbol_text(s)} = {formulas.text(value)}" for s, value in event.changes.items())
+    return f"{_joined(_occasion(event, time), str, formulas.text)}: {', '.join(changes)}"
+
+
+def _event_as_latex(event: Event, time: str) -> str:
+    occasion = _joined(
+        _occasion(event, time), lambda words: r"\text{" + words.replace("_", " ") + "}", latex
+    )
+    changes = (
+        name(word) + "'" * order + rf" \leftarrow {latex(value)}"
+        for (word, order), value in event.changes.items()
+    )
+    return rf"& {occasion}\colon " + r",\; ".join(changes)
+
+
+def roles(
+    title: str, parts: Mapping[str, Sequence[str]], extra: Mapping[str, Sequence[str]]
+) -> str:
+    """Return a line for each part, and for each extra one that is not empty."""
+    shown = {**parts, **{role: entries for role, entries in extra.items() if entries}}
+    lines = (f"  {role}: {', '.join(entries) or 'none'}" for role, entries in shown.items())
+    return "\n".join([title, *lines])
+
+
+def aligned(rows: Sequence[str]) -> str:
+    body = " \\\\\n".join(rows)
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def summary(model: WrittenModel, nominal: Mapping[str, str]) -> str:
+    """List each name under its role, so that a typo shows."""
+    parts: dict[str, Sequence[str]] = {
+        "states": model.states,
+        "inputs": model.inputs,
+        "outputs": model.outputs,
+        "parameters": model.parameters,
+    }
+    idle = [word for word in nominal if word.rstrip("'") not in model.names]
+    extra: dict[str, Sequence[str]] = {
+        "algebraic": model.algebraic,
+        "time": [model.time] * (model.time in model.constants),
+        "values": [f"{word} = {formulas.text(value)}" for word, value in model.values.items()],
+        "initial values": [
+            f"{symbol_text(symbol)}(0) = {formulas.text(value)}"
+            for symbol, value in model.initial.items()
+        ],
+        "inputs that stand for functions of the time": [
+            f"{word} = {nominal[word]}" for word in model.inputs if word in nominal
+        ],
+        "in nominal values only": idle[:_MOST_LISTED] + ["..."] * (len(idle) > _MOST_LISTED),
+    }
+    timed = [*(event_text(event, model.time) for event in model.events), *model.infusions]
+    if len(timed) > _MOST_LISTED:
+        timed[_MOST_LISTED:] = [f"and {len(timed) - _MOST_LISTED} more events"]
+    return "\n".join([roles("ODE model", parts, extra), *(f"  {line}" for line in timed)])
+
+
+def equations_as_latex(model: WrittenModel) -> str:
+    """Return the equations, the values, the initial values and the events, one in each line."""
+    lines = [(latex(left), latex(right) if right else "0") for left, _, right in model.equations]
+    lines += (
+        (name(word), latex(f)) for word, f in model.values.items() if word not in model.owners
+    )
+    for (word, order), value in model.initial.items():
+        lines.append((name(word) + "'" * order + "(0)", latex(value)))
+    rows = [f"{left} &= {right}" for left, right in lines]
+    return aligned([*rows, *(_event_as_latex(event, model.time) for event in model.events)])

@@ -1,0 +1,1 @@
+"""Formulas as trees, and as one circuit with its evaluators."""

@@ -1,0 +1,1 @@
+"""The written model, its experiments, and the forms that derive from them."""

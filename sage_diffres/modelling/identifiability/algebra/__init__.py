@@ -1,0 +1,1 @@
+"""Series and polynomial algebra that only identifiability needs."""

@@ -1,0 +1,37 @@
+"""The sums of states that a vector field leaves constant, whatever its parameters are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from sage.all import QQ, matrix
+
+from sage_diffres.jets.fraction import Symbol
+from sage_diffres.kernel import modular
+from sage_diffres.kernel.random_choices import Draws
+from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.evaluation import Fingerprints
+
+Laws: TypeAlias = dict[Symbol, dict[Symbol, Any]]
+_PRIME_BITS = 62
+
+
+def linear_laws(circuit: Circuit, rates: Mapping[Symbol, Slot]) -> Laws:
+    """Return each law's rational weights, under a state that has weight 1 in it and 0 in the others."""
+    if not rates:
+        return {}
+    rng = Draws([[circuit.steps[slot] for slot in circuit.needed(rates.values())]])
+    prime, states = rng.prime(_PRIME_BITS), list(rates)
+    samples = [
+        Fingerprints(circuit, rng, prime, {}).compute(rates.values()) for _ in range(len(rates) + 1)
+    ]
+    rows = [[int(sample[slot]) for sample in samples] for slot in rates.values()]
+    vectors = (modular.integer_multiple(v, prime) for v in modular.left_kernel(rows, prime))
+    if not (basis := [vector for vector in vectors if vector]):
+        return {}
+    echelon = matrix(QQ, basis).rref()
+    return {
+        states[pivot]: {state: weight for state, weight in zip(states, row) if weight}
+        for pivot, row in zip(echelon.pivots(), echelon)
+    }

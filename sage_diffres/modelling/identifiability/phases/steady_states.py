@@ -1,0 +1,67 @@
+"""A steady state in closed form, where linear equations give it one state after the other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
+from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
+from sage_diffres.modelling.expressions.evaluation import Evaluation
+from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
+
+_MOST_TERMS = 200  # past that, no exact method could use the formula
+
+
+class _Fractions(Evaluation):
+    def number(self, value: Any) -> JetFraction:
+        return number(value)
+
+    def variable(self, key: Symbol) -> JetFraction:
+        return variable(key)
+
+    def pi(self) -> JetFraction:
+        raise NotImplementedError
+
+    def call(self, slot: Slot, argument: JetFraction) -> JetFraction:
+        raise NotImplementedError
+
+
+def _solved_for(equation: JetFraction, unknowns: set[Symbol]) -> tuple[Symbol, JetFraction] | None:
+    """Solve for an unknown whose coefficient holds no other, so that no branch is lost."""
+    for symbol in sorted(unknowns.intersection(equation.symbols())):
+        rest, slope, *higher = equation.coefficients(symbol)
+        if not higher and unknowns.isdisjoint(slope.symbols()):
+            return symbol, -rest / slope
+    return None
+
+
+def by_linear_equations(
+    circuit: Circuit, rates: Mapping[Symbol, Slot], starts: Mapping[Symbol, Slot]
+) -> dict[Symbol, JetFraction] | None:
+    """Return the only steady state that has the conserved sums of the start, or else ``None``."""
+    slots = [*rates.values(), *starts.values()]
+    kinds = {circuit.steps[slot].kind for slot in circuit.needed(slots)}
+    if kinds.intersection(("pi", *CALLS)) or not circuit.are_short(slots):
+        return None
+    values = _Fractions(circuit, {}).compute(slots)
+    equations = [values[rate] for rate in rates.values()]
+    for law in linear_laws(circuit, rates).values():
+        equations.append(
+            total(number(w) * (variable(s) - values[starts[s]]) for s, w in law.items())
+        )
+    unknowns, found = set(rates), dict[Symbol, JetFraction]()
+    while unknowns:
+        equations = sorted((f.numerator() for f in equations if f), key=len)
+        if not (step := next(filter(None, (_solved_for(f, unknowns) for f in equations)), None)):
+            return None
+        image = dict([step])
+        unknowns -= set(image)
+        try:
+            found = {symbol: value.substitute(image) for symbol, value in found.items()} | image
+            equations = [equation.substitute(image) for equation in equations]
+        except ZeroDivisionError:
+            return None
+        if any(len(f) + len(f.denominator()) > _MOST_TERMS for f in (*found.values(), *equations)):
+            return None
+    return found

@@ -1,0 +1,302 @@
+"""A question of identifiability, posed on the form of the model that can answer it.
+
+Ranks work on the formulas as they were written, and fibres on the rational form. From a singular start
+both work on a static space that stands for the model. Through phases, ranks follow the true state, and
+fibres work on a copy of the model for each phase.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.forms.circuits import TIME, ModelCircuit
+from sage_diffres.modelling.forms.phases import formulas_of_states
+from sage_diffres.modelling.forms.rational.forms import Forms
+from sage_diffres.modelling.identifiability import unknown_inputs, verdicts
+from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.identifiability.questions.phased import Phased
+from sage_diffres.modelling.identifiability.questions.setting import (
+    Functions,
+    Quantity,
+    Setting,
+    coordinate,
+)
+from sage_diffres.modelling.identifiability.ranks import circuit_points, local
+from sage_diffres.modelling.identifiability.singular.stand_in import stand_in
+from sage_diffres.modelling.identifiability.state_space import (
+    SingularStartError,
+    StateSpace,
+    UndecidedError,
+)
+from sage_diffres.syntax.parser import Node
+
+T = TypeVar("T")
+Asked: TypeAlias = Mapping[str, Quantity]
+SPECIAL_LINKS = "the state that one phase hands to the next is special"
+
+
+class Question(NamedTuple):
+    """What is observed and known in one experiment, and what is asked, in the space's terms.
+
+    Each quantity is a group of ``values`` at the start, which must all be determined, or one of the
+    ``curves``. It is in neither if an unknown input moves it unseen. A ``doubt`` rules out global verdicts.
+    """
+
+    space: Any  # a StateSpace, a CircuitSpace or a Protocol
+    values: dict[str, list[Any]]
+    curves: dict[str, Any]
+    doubt: str = ""
+
+
+def formula_of(forms: Forms, value: JetFraction) -> Node:
+    """Write a fraction as a formula, with each added name replaced by its meaning."""
+
+    def leaf(symbol: Symbol) -> Node:
+        node = formulas.name(symbol.name)
+        if symbol.name not in forms.written.names:
+            (added,) = (entry for entry in forms.naming().added if entry.name == symbol.name)
+            argument = formula_of(forms, added.argument)
+            node = formulas.call(added.kind, argument)
+            if added.kind == "root":
+                node = formulas.power(argument, formulas.number((1, added.degree)))
+        return Node("derivative", 0, (symbol.order, None), (node,)) if symbol.order else node
+
+    return formulas_of_states.formula_of(value, leaf)
+
+
+def _of_kind(asked: Asked, is_curve: bool) -> Functions:
+    return {
+        text: quantity.value for text, quantity in asked.items() if quantity.is_curve == is_curve
+    }
+
+
+def _at_start(forms: Forms, functions: Functions) -> dict[str, JetFraction]:
+    """Write functions in the coordinates of the rational form; no input may be left."""
+    found = {text: forms.coordinates.of(value) for text, value in functions.items()}
+    for text, value in found.items():
+        for symbol in value.jets(forms.written.inputs):
+            raise ValueError(
+                f"{text} depends on the input {symbol.name}; give a function of the parameters and "
+                "the states"
+            )
+    return found
+
+
+def _check_signs(space: StateSpace, conditions: Functions) -> None:
+    for text, value in conditions.items():
+        if (start := space.at_start(value)).is_number() and start.leading_number() <= 0:
+            raise ValueError(
+                f"{text} cannot be positive, since it is {start.leading_number()} at time 0"
+            )
+
+
+def _rational(setting: Setting, asked: Asked) -> Question:
+    forms, coordinates = setting.forms, setting.forms.coordinates
+    _at_start(forms, setting.known)
+    space = coordinates.space(list(setting.known.values()))
+    _check_signs(space, conditions := _at_start(forms, setting.positive))
+    space = replace(
+        space,
+        outputs=(*space.outputs, *map(coordinates.of, setting.measured.values())),
+        positive=tuple(conditions.values()),
+    )
+    values = {text: [f] for text, f in _at_start(forms, _of_kind(asked, False)).items()}
+    curves = {text: coordinates.of(value) for text, value in _of_kind(asked, True).items()}
+    if not setting.unknown_inputs:
+        return Question(space, values, curves)
+    traded = unknown_inputs.traded(space, setting.unknown_inputs)
+    for text, value in curves.items():
+        if value.order(setting.unknown_inputs) > 0:
+            raise ValueError(
+                f"{text} depends on a derivative of an unknown input; ask about the input"
+            )
+    curves = {text: value.substitute(traded.meanings) for text, value in curves.items()}
+    seen = {text: f for text, f in curves.items() if not unknown_inputs.is_moved_unseen(traded, f)}
+    return Question(traded.space, values, seen)
+
+
+def slots_at_start(forms: Forms, built: ModelCircuit, functions: Functions) -> dict[str, Slot]:
+    found = {text: built.of(formula_of(forms, value)) for text, value in functions.items()}
+    for text, slot in found.items():
+        if any(symbol.name in forms.written.inputs for symbol in built.circuit.variables([slot])):
+            _at_start(forms, {text: functions[text]})  # refuses it, unless the input cancels
+    return found
+
+
+def _as_written(setting: Setting, asked: Asked) -> tuple[Question, dict[str, Slot]]:
+    """Return the conditions too. Time starts at 0 if anything is given there, and else anywhere."""
+    forms, model = setting.forms, setting.forms.written
+    built = ModelCircuit(model, model.formulas, prolongs=True)
+    states = [Symbol(name, k) for name, order in model.orders.items() for k in range(order)]
+    if not set(model.initial) <= set(states):
+        raise UndecidedError("an initial value is given for something that an equation fixes")
+    rates = {symbol: built.rate(symbol) for symbol in states}
+    outputs = [built[Symbol(name, 0)] for name in model.outputs]
+    outputs += (built.of(formula_of(forms, value)) for value in setting.measured.values())
+    initial = {symbol: built.of(value) for symbol, value in model.initial.items()}
+    given = tuple(slots_at_start(forms, built, setting.known).values())
+    if model.time in model.constants:
+        rates[TIME] = built.rate(TIME)
+        outputs.append(built.circuit.variable(TIME))
+        if initial or not rates.keys().isdisjoint(built.circuit.variables(given)):
+            initial[TIME] = built.circuit.zero
+    parameters = tuple(Symbol(name, 0) for name in model.parameters)
+    space = CircuitSpace(built.circuit, parameters, rates, tuple(outputs), given, initial)
+    values = {text: [s] for text, s in slots_at_start(forms, built, _of_kind(asked, False)).items()}
+    curves = {text: built.of(formula_of(forms, f)) for text, f in _of_kind(asked, True).items()}
+    return Question(space, values, curves), slots_at_start(forms, built, setting.positive)
+
+
+def _standing_in(written: Question, conditions: dict[str, Slot]) -> Question:
+    slots = [*(slot for (slot,) in written.values.values()), *conditions.values()]
+    found = stand_in(written.space, slots, list(written.curves.values()))
+    values = {text: [value] for text, value in zip(written.values, found.values)}
+    positive = dict(zip(conditions, found.values[len(values) :]))
+    _check_signs(found.space, positive)
+    values.update(zip(written.curves, found.curves))
+    doubt = "two exponents might trade places in the series from the start" * found.is_ambiguous
+    return Question(replace(found.space, positive=tuple(positive.values())), values, {}, doubt)
+
+
+def _if_singular(setting: Setting, asked: Asked) -> Question | None:
+    """A pole at the start may also cancel, as that of K/x does in 1/(1 + (K/x)^h)."""
+    model = setting.forms.written
+    if not (model.is_explicit and model.initial and model.has_calls) or setting.unknown_inputs:
+        return None
+    written, conditions = _as_written(setting, asked)
+    try:
+        circuit_points.at_random(written.space, lambda _: None, ())
+    except SingularStartError:
+        return _standing_in(written, conditions)
+    except ValueError:
+        with contextlib.suppress(UndecidedError):
+            return _standing_in(written, conditions)
+        raise
+    return None
+
+
+def singular_question(setting: Setting, asked: Asked) -> Question | None:
+    return setting.memo.get(("singular", *asked), lambda: _if_singular(setting, asked))
+
+
+def _in_phases(setting: Setting, phased: Phased, asked: Asked) -> Question:
+    if setting.unknown_inputs:
+        raise SingularStartError("an unknown input cannot be followed from phase to phase")
+    functions, curves = _of_kind(asked, False), _of_kind(asked, True)
+    protocol, slots = phased.question(setting.known.values(), functions.values())
+    along = {text: phased.curve(protocol.circuit, value) for text, value in curves.items()}
+    return Question(protocol, {text: [slot] for text, slot in zip(functions, slots)}, along)
+
+
+def _are_links_determined(setting: Setting, phased: Phased, is_global: bool) -> bool:
+    """Tell whether, for known parameters, the outputs of each phase determine the state that it hands on."""
+    for model, links, others in phased.ends():
+        known = {name: coordinate(name) for name in others}
+        hidden_inputs = tuple(name for name in setting.unknown_inputs if name in model.inputs)
+        alone = Setting(setting.model, Forms(model), known=known, unknown_inputs=hidden_inputs)
+        asked = {link: Quantity(coordinate(link)) for link in links}
+        if asked and not (model.outputs and all(settled_ranks(alone, asked)[0].seen)):
+            return False
+        if asked and is_global:
+            question = for_fibres(alone, asked)
+            found = verdicts.global_verdicts(question.space, list(question.values.values()))
+            if any(verdict.word != verdicts.GLOBALLY for verdict in found):
+                return False
+    return True
+
+
+def _blindness_gap(setting: Setting) -> int:
+    """Return how many more directions the copies for the phases leave free than the data do."""
+    assert setting.phased
+    if setting.phased.has_unsolved_steady_state:
+        raise UndecidedError("the steady state has no formula that is short enough")
+    try:
+        true = local.ranks(for_ranks(setting, {}).space)
+    except SingularStartError:
+        return 0
+    found = local.ranks(for_ranks(setting.as_one_model(), {}).space)
+    starts = {*setting.parameters, *setting.phased.open_starts}
+    return sum(symbol.name in starts for symbol in found.free) - len(true.free)
+
+
+def doubt_of_the_copies(setting: Setting, is_global: bool = True) -> str:
+    """Say why the copies for the phases may not have just the rivals that the data have."""
+    if not (phased := setting.phased) or not phased.links:
+        return ""
+    if (gap := setting.memo.get("gap", lambda: _blindness_gap(setting))) < 0:
+        return SPECIAL_LINKS
+    if gap or not _are_links_determined(setting, phased, is_global):
+        return "one phase hands the next a state that its outputs do not determine"
+    return ""
+
+
+def by_ranks(setting: Setting, task: Callable[[Setting], T]) -> T:
+    """Where no series leads from phase to phase, take the ranks of the copies for the phases."""
+    try:
+        return task(setting)
+    except SingularStartError:
+        if not setting.phased:
+            raise
+    if doubt := doubt_of_the_copies(setting, is_global=False):
+        raise UndecidedError(doubt)
+    return task(setting.as_one_model())
+
+
+def for_fibres(setting: Setting, asked: Asked) -> Question:
+    """Pose the question on a ``StateSpace``."""
+    if doubt := doubt_of_the_copies(setting):
+        raise UndecidedError(doubt)
+    return singular_question(setting, asked) or _rational(setting, asked)
+
+
+def for_ranks(setting: Setting, asked: Asked) -> Question:
+    """Pose the question on the model as it was written, wherever that will do."""
+    if setting.phased:
+        return _in_phases(setting, setting.phased, asked)
+    if not setting.forms.written.is_explicit or setting.unknown_inputs:
+        return _rational(setting, asked)
+    return singular_question(setting, asked) or _as_written(setting, asked)[0]
+
+
+class Repeats(NamedTuple):
+    """So many experiments tell globally all that the allowed ones do, or that any number does."""
+
+    number: int = 1
+    is_unbounded: bool = False
+
+    def of(self, question: Question) -> StateSpace:
+        if question.doubt:
+            raise UndecidedError(question.doubt)
+        space: StateSpace = question.space.repeated(self.number)
+        return replace(space, is_unbounded=self.is_unbounded)
+
+
+def with_enough_experiments(setting: Setting, question: Question) -> tuple[local.Space, Repeats]:
+    """Return the fewest experiments that will do for ranks, and how many do for fibres."""
+    if setting.phased:
+        return question.space, Repeats()
+    fewer, enough = local.with_enough_experiments(question.space, setting.repeats)
+    return fewer, Repeats(enough.experiments, enough.is_unbounded)
+
+
+def settled_ranks(setting: Setting, asked: Asked) -> tuple[local.Ranks, Repeats]:
+    """Return the ranks for some values at the start, or raise an error if they are in doubt."""
+
+    def task(setting: Setting) -> tuple[local.Ranks, Repeats]:
+        question = for_ranks(setting, asked)
+        space, repeats = with_enough_experiments(setting, question)
+        return local.ranks(space, [value for (value,) in question.values.values()]), repeats
+
+    found, repeats = by_ranks(setting, task)
+    if not found.is_settled:
+        raise UndecidedError("the initial values are special; remove them, and pass known=")
+    if setting.phased:
+        own = [symbol for symbol in found.free_parameters if not is_hidden(symbol.name)]
+        found = found._replace(free_parameters=own)
+    return found, repeats

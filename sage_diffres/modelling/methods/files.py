@@ -1,0 +1,281 @@
+"""The constructors of a model that read a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sage_diffres.modelling.arguments import names_of, one_name, unknown_name
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.readers import archives, files
+from sage_diffres.modelling.readers.archives import Content
+from sage_diffres.modelling.readers.sbml import document, equations
+from sage_diffres.modelling.readers.sbml.equations import Choices
+from sage_diffres.modelling.readers.sbml.network import Network
+from sage_diffres.modelling.readers.sbml.roles import Motion, Roles
+from sage_diffres.modelling.simulation.program import FUNCTION_NAMES
+from sage_diffres.rings.arguments import Names, Substitutions
+from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax.parser import Node
+from sage_diffres.syntax.tokens import ParseError
+from sage_diffres.syntax.trees import as_text
+
+if TYPE_CHECKING:
+    from sage_diffres.modelling.ode_model import ODEModel
+
+
+class _Options:
+    """Reads the user's arguments, which are in the file's identifiers or in the model's names."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.new = network, set[str]()
+
+    def _renamed(self, word: str) -> str:
+        return self.network.names.get(word, word)
+
+    def names(self, given: Any) -> list[str]:
+        return list(map(self._renamed, names_of(given)))
+
+    def among(self, given: Any, pool: Collection[str], role: str) -> list[str]:
+        """Read names from a pool; ``True`` means all of it."""
+        if isinstance(given, bool):
+            return list(pool) if given else []
+        for word in (words := self.names(given)):
+            if word not in pool:
+                raise unknown_name(f"{word} is not {role} of the model", word, pool)
+        return words
+
+    def _in_file_terms(self, node: Node) -> Node:
+        parts = tuple(map(self._in_file_terms, node.children))
+        if node.kind == "name":
+            if meaning := self.network.meaning(node.value):
+                return meaning
+            if node.value in ("t", "time"):
+                return formulas.name(self.network.time)
+            if node.value not in self.network.elements:
+                self.new.add(node.value)
+        if (node.kind, node.value, len(parts)) == ("call", "log10", 1):
+            ten = formulas.call("log", formulas.number(10))
+            return formulas.product([formulas.call("log", *parts)], [ten])
+        if node.kind == "call" and node.value in self.network.function_names:
+            raise ValueError(f"write out the file's function {node.value} in this formula")
+        if node.kind == "call" and node.value not in FUNCTION_NAMES:
+            raise ValueError(f"there is no function {node.value}; write * for a product")
+        return node._replace(children=parts)
+
+    def formulas(self, given: Mapping[Any, Any]) -> dict[str, Node]:
+        texts = {one_name(key): as_text(value) or str(value) for key, value in given.items()}
+        return {self._renamed(w): self._in_file_terms(formulas.read(f)) for w, f in texts.items()}
+
+    def outputs(self, given: Any) -> dict[str, Node]:
+        known = self.network.elements
+        if not isinstance(given, Mapping):
+            words = self.among(() if given is None else given, known, "a quantity")
+            return {word: formulas.name(word) for word in words}
+        found = self.formulas(given)
+        for word, formula in found.items():
+            is_itself = formula == self.network.meaning(word) or formula[::2] == ("name", word)
+            if is_itself:
+                found[word] = formulas.name(self.among(word, known, "a quantity")[0])
+            elif word in known or word == self.network.time:
+                raise ValueError(f"the file already uses {word}; give the output another name")
+        return found
+
+    def inputs(self, given: Any) -> list[str]:
+        words = self.among(given, {*self.network.elements, *self.new}, "a quantity")
+        if not words:
+            return words
+        plain = Roles(self.network, ())
+        for word in words:
+            formula = plain.definitions.get(word)
+            is_driven = word in self.network.rates or word in self.network.changes
+            if word in self.network.assigned:
+                raise ValueError(f"an event changes {word}, so it cannot be an input")
+            if is_driven or (formula and plain.motion(formula) == Motion.STATE):
+                raise ValueError(
+                    f"{word} follows from the model's states, so it cannot be an input"
+                )
+        return words
+
+    def sizes(self, roles: Roles) -> dict[str, Node | None]:
+        """Return the constant compartments whose sizes are exact numbers."""
+        starts, elements = self.network.starts, self.network.elements
+        return {
+            word: None
+            for word in roles.parameters()
+            if elements[word].getElementName() == "compartment" and word in starts
+            if formulas.exact(starts[word], {}) is not None
+        }
+
+    def fixed(self, given: Any, roles: Roles) -> dict[str, Node | None]:
+        pool = roles.parameters()
+        if given is True:
+            return {word: None for word in pool if word in self.network.starts}
+        words = list(given) if isinstance(given, Mapping) else given
+        chosen = self.among(words, {*pool, *self.new}, "a constant parameter")
+        return dict(self.formulas(given)) if isinstance(given, Mapping) else dict.fromkeys(chosen)
+
+
+def content_of(path: str | os.PathLike[str], model: str | None) -> Content:
+    """Return the bytes of a file, or of the one in an archive."""
+    if os.path.isfile(path) and archives.is_packed(path):
+        return archives.unpacked(path, model, may_be_text=True)
+    archives.check_no_choice(path, model)
+    return Content(Path(path).read_bytes(), os.fspath(path))
+
+
+class Place(NamedTuple):
+    """An element of the file, as a message names it."""
+
+    label: str
+    line: int
+    column: int
+
+
+class Draft(NamedTuple):
+    """The arguments of a model, which need libsbml no longer. Each line has the place it is from."""
+
+    lines: list[tuple[str, Place | None]]
+    inputs: list[str]
+    outputs: list[str]
+    algebraic: list[str]
+    time: str
+    values: dict[str, str]
+    nominal: dict[str, str]
+
+    def model(self, cls: type[ODEModel]) -> ODEModel:
+        lines, roles = self.lines, (self.inputs, self.outputs, self.algebraic, self.time)
+        try:
+            return cls(
+                "\n".join(line for line, _ in lines), *roles, self.values, self.nominal, True
+            )
+        except ParseError as error:
+            line, place = lines[error.line - 1] if error.line <= len(lines) else ("a value", None)
+            if place is None:
+                raise ValueError(f"in {line[:200]}: {error.cause}") from None
+            raise ParseError(f"in {place.label}: {error.cause}", place.line, place.column) from None
+
+
+def _place(element: Any) -> Place | None:
+    if element is None:
+        return None
+    return Place(document.label(element), element.getLine(), max(element.getColumn(), 1))
+
+
+def drafted(
+    source: Any,
+    outputs: Any,
+    inputs: Any,
+    fixed: Any = (),
+    known: Any = False,
+    known_sizes: bool = True,
+) -> Draft:
+    """Translate libsbml's document, with the options of ``from_sbml``."""
+    network = Network(source.getModel())
+    options = _Options(network)
+    observed, driven = options.outputs(outputs), options.inputs(inputs)
+    roles = Roles(network, driven)
+    values = (options.sizes(roles) if known_sizes else {}) | options.fixed(fixed, roles)
+    choices = Choices(observed, values, options.among(known, roles.states, "a state"))
+    lines, all_inputs, algebraic, numbers, nominal = equations.translated(roles, choices)
+    if not lines:
+        raise ValueError("the model in the file has no species, parameter or compartment")
+    placed = [(line, _place(element)) for line, element in lines]
+    return Draft(placed, all_inputs, list(observed), algebraic, network.time, numbers, nominal)
+
+
+@in_session
+def from_sbml(
+    cls: type[ODEModel],
+    path: str | os.PathLike[str],
+    outputs: Names | Substitutions | bool | None = None,
+    inputs: Names | bool = (),
+    fixed: Names | Substitutions | bool = (),
+    known_initial_values: Names | bool = False,
+    known_sizes: bool = True,
+    *,
+    model: str | None = None,
+    timeout: float | None = None,
+) -> ODEModel:
+    r"""
+    Read an SBML file of Level 2 or 3, of up to 20 MB. This needs the extra ``sbml``.
+
+    The file may be packed by gzip, or be in a zip or COMBINE (``.omex``) archive.
+
+    Parameters stay symbolic, and the file's numbers become :meth:`nominal_values`. A species is an
+    amount or a concentration, as in the file's formulas. A piecewise function of the time alone
+    becomes an input. Timed events and other switches stay in the model. An event that a state
+    triggers, a delay in a formula, or a fast reaction raises a :class:`ParseError` that has its name
+    and line.
+
+    INPUT:
+
+    - ``outputs`` -- what is measured: names, or a dict of new names and formulas in the file's
+      names, in which any other name is a parameter (default: nothing)
+    - ``inputs`` -- parameters, compartments or boundary species that are arbitrary functions
+    - ``fixed`` -- the parameters that get the file's values, or ``True`` for all, or a dict of values
+    - ``known_initial_values`` -- the states whose initial values count as given, or ``True`` for all
+    - ``known_sizes`` -- whether constant compartments have the file's sizes, or are parameters too
+    - ``model`` -- the name of a file in an archive (default: the master, or the only SBML file)
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: path = tmp_filename(ext=".xml")
+        sage: with open(path, "w") as file:
+        ....:     _ = file.write('''
+        ....:     <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
+        ....:     <listOfParameters><parameter id="k" value="0.1"/>
+        ....:     <parameter id="x" value="5" constant="false"/></listOfParameters>
+        ....:     <listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">
+        ....:     <apply><times/><ci>k</ci><ci>x</ci></apply></math></rateRule></listOfRules></model></sbml>''')
+        sage: M = ODEModel.from_sbml(path, outputs={"y": "scale*x"})
+        sage: M.equations(), M.nominal_values()
+        ([x' - k*x, y - scale*x], {'k': 1/10, 'x': 5})
+        sage: M.identifiability("scale")["scale"]
+        'nonidentifiable'
+        sage: ODEModel.from_sbml(path, {"y": "scale*x"}, known_initial_values=True).identifiability()["scale"]
+        'globally'
+    """
+    options = outputs, inputs, fixed, known_initial_values, known_sizes
+    content = document.content_of(path, model)
+    return document.translated(content, None, lambda source: drafted(source, *options)).model(cls)
+
+
+@in_session
+def from_file(
+    cls: type[ODEModel],
+    path: str | os.PathLike[str],
+    inputs: Names = (),
+    outputs: Names | Substitutions | None = None,
+    algebraic: Names = (),
+    time: Names | None = None,
+    encoding: str | None = None,
+    *,
+    model: str | None = None,
+    timeout: float | None = None,
+) -> ODEModel:
+    r"""
+    Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    An XML file goes to :meth:`from_sbml`. A file may be packed by gzip, or be in a zip or COMBINE
+    archive, where ``model`` chooses among several; it may unpack to 20 MB.
+
+    EXAMPLES::
+
+        sage: from sage_diffres import ODEModel
+        sage: path = tmp_filename(ext=".txt")
+        sage: with open(path, "w", encoding="utf-16") as file:
+        ....:     _ = file.write("dx/dt = -k*x  # decay\ny = x\n")
+        sage: ODEModel.from_file(path).input_output_equations()
+        [y' + k*y]
+    """
+    content = content_of(path, model)
+    if not document.is_xml(content.data):
+        return cls(files.decoded(*content, encoding), inputs, outputs, algebraic, time)
+    if algebraic or time:
+        raise ValueError("an SBML file says what is algebraic and what the time is; pass neither")
+    draft = document.translated(content, encoding, lambda source: drafted(source, outputs, inputs))
+    return draft.model(cls)

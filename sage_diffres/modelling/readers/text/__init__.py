@@ -1,0 +1,1 @@
+"""From plain tokens to a written model."""

@@ -1,1 +1,0 @@
-"""Models given by ordinary differential equations."""

@@ -1,1 +1,0 @@
-"""From statements to the written model: expression trees, roles and start."""

@@ -1,0 +1,1 @@
+"""Text, trees and stored data, for rings and for models."""
