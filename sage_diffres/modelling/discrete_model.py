@@ -22,8 +22,8 @@ from sage_diffres.modelling.expressions import formula_latex, formulas
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
 from sage_diffres.modelling.forms.written_recurrence import dated, term_of, terms_in
 from sage_diffres.modelling.identifiability.questions import discrete as questions
-from sage_diffres.modelling.methods.files import content_of
 from sage_diffres.modelling.readers import files
+from sage_diffres.modelling.readers.sbml.draft import content_of
 from sage_diffres.modelling.readers.text import recurrences as reading
 from sage_diffres.modelling.simulation import discrete as simulation
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions

@@ -28,6 +28,19 @@ class Experiment(NamedTuple):
     initial: dict[Symbol, Node]
 
 
+class Arm(NamedTuple):
+    """One experiment of a study, put into the ``model``: its values, its events and the outputs that it measures.
+
+    If there is a model ``at_rest``, that first runs from its own initial values to a steady state. The states and
+    the parameters that its events changed carry over, except those to which the ``model`` gives initial values.
+    Each output is sampled at its ``times``, which increase, and of which the last may be infinite.
+    """
+
+    model: WrittenModel
+    at_rest: WrittenModel | None = None
+    times: Mapping[str, tuple[float, ...]] | None = None
+
+
 def initial_symbol(model: WrittenModel, key: Any) -> Symbol | None:
     """Read a key such as ``x(0)`` or ``x'(0)``."""
     if not (found := _AT_START.fullmatch(str(key))):

@@ -10,13 +10,13 @@ from sage_diffres.modelling.expressions.derivatives import derivative
 from sage_diffres.syntax.parser import Node
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.base import ODEModelBase
 
 
 class Dynamics:
     """An explicit model needs only its formulas. Any other has ``rules``, from its rational form."""
 
-    def __init__(self, owner: ODEModel) -> None:
+    def __init__(self, owner: ODEModelBase) -> None:
         self.model = model = owner._written
         form = None if model.is_explicit else owner._forms.rational_for_a_method()
         self.rules = form.rules if form else None

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, SupportsFloat
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from sage.all import Graphics, line
 
@@ -18,19 +18,16 @@ from sage_diffres.modelling.simulation.dynamics import Dynamics
 from sage_diffres.modelling.simulation.evaluation import AtStart
 from sage_diffres.modelling.simulation.running import (
     checked_times,
-    checked_tolerances,
     followed,
     solved,
 )
 from sage_diffres.modelling.simulation.solver import Tolerances
 from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.modelling.simulation.triggers import rounded
-from sage_diffres.modelling.simulation.values import NumericValues, chosen_names, given_values
-from sage_diffres.rings.arguments import Names
-from sage_diffres.runtime.work import in_session
+from sage_diffres.modelling.simulation.values import given_values
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.base import ODEModelBase
 
 _PLOT_POINTS = 500
 MOST_PLOTTED = 1_000_000  # points of one curve
@@ -45,7 +42,7 @@ def _plot_times(times: Any) -> Floats:
     return np.linspace(found[0], found[1], _PLOT_POINTS) if len(found) == 2 else found
 
 
-def _default_curves(self: ODEModel, values: Any) -> list[str]:
+def _default_curves(self: ODEModelBase, values: Any) -> list[str]:
     """An output with a parameter of its own, such as a scale, does not keep the states from view."""
     words, outputs = followed(self) or list(self._written.algebraic), self._written.outputs
     given, _ = given_values(self, values)
@@ -66,7 +63,7 @@ def _default_curves(self: ODEModel, values: Any) -> list[str]:
 
 
 def _points(
-    self: ODEModel, grid: Floats, values: Any, words: list[str], tolerances: Tolerances
+    self: ODEModelBase, grid: Floats, values: Any, words: list[str], tolerances: Tolerances
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each curve on a grid and on both sides of each event, so that a dose shows in full."""
     columns: list[tuple[float, Floats]] = []
@@ -108,36 +105,3 @@ def drawn(
     picture.axes_labels_size(1.2)
     picture.set_legend_options(loc="upper left", bbox_to_anchor=(1.01, 1), shadow=False)
     return picture
-
-
-@in_session
-def plot(
-    self: ODEModel,
-    times: SupportsFloat | Iterable[SupportsFloat],
-    values: NumericValues | None = None,
-    names: Names | None = None,
-    *,
-    method: str = "LSODA",
-    rtol: float = 1e-8,
-    atol: float | None = None,
-    timeout: float | None = None,
-    **options: object,
-) -> Graphics:
-    r"""
-    Plot the curves of :meth:`simulate`, up to an end time, between two times, or at a list of them.
-
-    By default they are the states and outputs; if those are over 20, the outputs if there are any. Up
-    to 20 curves get a legend. An output whose parameters have no value is left out, with a warning.
-    Other ``options`` go to Sage's ``line``, such as ``scale="semilogy"``.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: M = ODEModel("S' = -b*S*I; I' = b*S*I - g*I; S(0) = 0.99; I(0) = 0.01")
-        sage: M.plot(40, {"b": 0.6, "g": 0.1})
-        Graphics object consisting of 2 graphics primitives
-    """
-    words = _default_curves(self, values) if names is None else chosen_names(self, names)
-    grid, tolerances = _plot_times(times), checked_tolerances(method, rtol, atol)
-    curves = _points(self, grid, values, list(dict.fromkeys(words)), tolerances)
-    return drawn(curves, self._written.time, options)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, SupportsFloat
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy  # loads each of its parts on first use
@@ -17,14 +17,12 @@ from sage_diffres.modelling.simulation.dynamics import Dynamics
 from sage_diffres.modelling.simulation.evaluation import AtStart, Given, InMotion
 from sage_diffres.modelling.simulation.solver import METHODS, Tolerances
 from sage_diffres.modelling.simulation.stops import Floats
-from sage_diffres.modelling.simulation.values import NumericValues, chosen_names, given_values
-from sage_diffres.rings.arguments import Names
+from sage_diffres.modelling.simulation.values import given_values
 from sage_diffres.runtime.limits import TooLargeError
-from sage_diffres.runtime.work import in_session
 from sage_diffres.syntax.printing import symbol_text
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.base import ODEModelBase
 
 _AGREEMENT = 1e-4  # between a given value and the one that the equations force
 MOST_POINTS = 10_000_000  # times or indices of a simulation
@@ -128,7 +126,7 @@ def _consistent_start(dynamics: Dynamics, given: Given) -> AtStart:
 
 
 def solved(
-    self: ODEModel,
+    self: ODEModelBase,
     times: Floats,
     values: Any,
     words: Sequence[str],
@@ -160,52 +158,6 @@ def solved(
     return dict(zip(words, rows))
 
 
-def followed(self: ODEModel) -> list[str]:
+def followed(self: ODEModelBase) -> list[str]:
     """Return the states and the outputs that the user wrote."""
     return list(dict.fromkeys((*self._written.states, *self._written.outputs)))
-
-
-@in_session
-def simulate(
-    self: ODEModel,
-    times: Iterable[SupportsFloat],
-    values: NumericValues | None = None,
-    names: Names | None = None,
-    *,
-    method: str = "LSODA",
-    rtol: float = 1e-8,
-    atol: float | None = None,
-    timeout: float | None = None,
-) -> dict[str, Floats]:
-    r"""
-    Solve the model numerically from time 0, and return an array for each state and output.
-
-    The solver stops at each dose or other event. A time at which one is due gets the values after it.
-
-    INPUT:
-
-    - ``times`` -- increasing numbers, none below 0; at most 10,000,000
-    - ``values`` -- parameters, initial values and inputs, over the :meth:`nominal_values`. An input is a
-      Python function of the time, or a formula such as ``"sin(t)"`` or ``"piecewise(1, t < 2, 0)"``.
-    - ``names`` -- what to return instead: any of the model's names (default: the states, the outputs
-      and the other variables that an equation defines)
-    - ``method`` -- SciPy's ``"LSODA"``, ``"BDF"`` or ``"Radau"``, which all suit stiff models
-    - ``rtol``, ``atol`` -- the solver's tolerances; by default ``atol`` follows the initial values
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: M = ODEModel("x' = u - k*x; x(0) = 0; y = 2*x", inputs="u")
-        sage: found = M.simulate([0, 1, 2], {"k": 1, "u": "piecewise(1, t < 1, 0)"})
-        sage: found["y"].round(5).tolist()
-        [0.0, 1.26424, 0.46509]
-        sage: n(2*(1 - exp(-1))*exp(-1), digits=5)
-        0.46509
-        sage: M = ODEModel("x' = -x; x(0) = 0; at t = 0 every 1: x += D")
-        sage: M.simulate([0, 0.5, 1], {"D": 10})["x"].round(4).tolist()
-        [10.0, 6.0653, 13.6788]
-    """
-    words = (
-        [*followed(self), *self._written.algebraic] if names is None else chosen_names(self, names)
-    )
-    return solved(self, checked_times(times), values, words, checked_tolerances(method, rtol, atol))

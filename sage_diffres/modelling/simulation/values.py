@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sage.all import QQ
 
-import numpy as np
-from sage.rings.rational import Rational
 from sage.structure.element import Element
 
 from sage_diffres.jets.fraction import Symbol
@@ -18,7 +15,7 @@ from sage_diffres.modelling.arguments import check_in_model, names_of, numeric_f
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.simulation.dynamics import Dynamics
-from sage_diffres.modelling.simulation.evaluation import AtStart, Given
+from sage_diffres.modelling.simulation.evaluation import Given
 from sage_diffres.rings.arguments import ElementLike
 from sage_diffres.syntax import doubts
 from sage_diffres.syntax.parser import Node
@@ -26,7 +23,7 @@ from sage_diffres.syntax.printing import symbol_text
 from sage_diffres.syntax.trees import is_sympy
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.base import ODEModelBase
 
 NumericValue: TypeAlias = "ElementLike | float | Callable[[float], float]"
 NumericValues: TypeAlias = "Mapping[str, NumericValue] | Mapping[Element, NumericValue]"
@@ -61,7 +58,7 @@ def nominal_texts(model: WrittenModel, given: Mapping[Any, Any]) -> dict[str, st
     return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
 
 
-def _all_names(self: ODEModel) -> frozenset[str]:
+def _all_names(self: ODEModelBase) -> frozenset[str]:
     used = map(formulas.names, self._nominal_formulas.values())
     return self._written.names.union(self._nominal_formulas, *used)
 
@@ -90,7 +87,9 @@ def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collectio
     return formula
 
 
-def given_values(self: ODEModel, values: Mapping[Any, Any] | None) -> tuple[Given, list[Symbol]]:
+def given_values(
+    self: ODEModelBase, values: Mapping[Any, Any] | None
+) -> tuple[Given, list[Symbol]]:
     """Return the user's values over the nominal ones, and which are the user's."""
     pool = _all_names(self)
     own = {_symbol(key): value for key, value in (values or {}).items()}
@@ -99,37 +98,9 @@ def given_values(self: ODEModel, values: Mapping[Any, Any] | None) -> tuple[Give
     return found, list(own)
 
 
-def chosen_names(self: ODEModel, names: Any) -> list[str]:
+def chosen_names(self: ODEModelBase, names: Any) -> list[str]:
     _check_known(words := list(names_of(names)), _all_names(self))
     return words
-
-
-def nominal_values(self: ODEModel) -> dict[str, Rational | float]:
-    r"""
-    Return the defaults of :meth:`simulate`: for the parameters, and for the states at time 0.
-
-    They come from an SBML file, or from ``nominal=`` and the initial values. They are rational where
-    plain arithmetic gives that. Only :meth:`simulate` and :meth:`plot` use them.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: ODEModel("x' = -k*x", nominal={"k": 0.25, "x": "1/k"}).nominal_values()
-        {'k': 1/4, 'x': 4}
-    """
-    model, (given, _) = self._written, given_values(self, None)
-    fixed = (Symbol(word, 0) for word in model.values)
-    stated = [s for s in (*given, *fixed, *model.initial) if s.name not in model.inputs]
-    found: dict[str, Rational | float] = {}
-    exact = _ExactValues(dynamics := Dynamics(self), given)
-    with np.errstate(all="ignore"):
-        start = AtStart(dynamics, given)
-        for symbol in dict.fromkeys(stated):
-            if math.isfinite(value := start.value(symbol)):
-                rational = exact.get(symbol.name) if not symbol.order else None
-                is_exact = rational is not None and math.isclose(rational, value, rel_tol=1e-9)
-                found[symbol_text(symbol)] = rational if is_exact else value
-    return found
 
 
 class _ExactValues(dict[str, Any]):

@@ -35,7 +35,7 @@ from sage_diffres.runtime import work
 from sage_diffres.syntax.parser import AT_EXECUTION, Node
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.simulated import WithSimulation
 
 _MOST_PHASES = 400  # that are followed; what has not happened by then must be a repetition
 _STAND_IN_PLACES = 40  # binary places between a stand-in and 1
@@ -286,7 +286,7 @@ def _walked(model: WrittenModel, number_of: Callable[[str], Any], end: Any) -> T
     return Timeline(kept, is_cut or len(kept) < len(phases))
 
 
-def nominal_numbers(model: ODEModel) -> dict[str, Any]:
+def nominal_numbers(model: WithSimulation) -> dict[str, Any]:
     return {
         name: QQ(Fraction(value)) if isinstance(value, float) else value
         for name, value in model.nominal_values().items()

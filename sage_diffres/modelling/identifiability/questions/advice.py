@@ -7,27 +7,17 @@ global step can run for hours on a large model, so there it is taken only on req
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
-
-from sage.all import ZZ, Infinity
-
-from sage.rings.integer import Integer
+from typing import Literal, TypeAlias
 
 from sage_diffres.modelling.identifiability.questions import posing
 from sage_diffres.modelling.identifiability.questions.setting import (
-    Experiments,
-    Positive,
+    Options,
     Setting,
-    setting,
 )
 from sage_diffres.modelling.identifiability.questions.solutions import counts_of_parameters
 from sage_diffres.modelling.identifiability.ranks import local
-from sage_diffres.rings.arguments import Names
-from sage_diffres.runtime.work import long_running
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
 
 Goal: TypeAlias = "Literal['locally', 'globally'] | None"
 _MOST_UNKNOWNS = 16  # for a global step that was not asked for
@@ -85,74 +75,20 @@ def _listed_needed(leading: list[Setting], goal: Goal) -> int:
     return next(enough, whole).copies
 
 
-@long_running
-def experiments_needed(
-    self: ODEModel,
-    known: Names = (),
-    experiments: Experiments = Infinity,
-    positive: Positive = (),
-    unknown_inputs: Names = (),
-    goal: Goal = None,
-    *,
-    timeout: float | None = None,
-) -> Integer:
-    r"""
-    Return how many experiments tell all that any number does.
-
-    With ``goal="locally"`` that is about the local verdicts, and is quick. With ``"globally"`` it is
-    also about the number of solutions, and at most one more. The default is the latter if all
-    parameters become locally identifiable, and there are at most 16 unknowns in all. With a list of
-    ``experiments``, the answer is how many of its first ones tell as much as all. The
-    other arguments are as in :meth:`identifiability`.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: ODEModel("c' = 0; x' = c*x + a*c + b; y = x").experiments_needed()
-        2
-        sage: M = ODEModel("x' = (a + b*D)*x; y = x")
-        sage: M.experiments_needed(experiments=[{"D": 1}, {"D": 2}, {"D": 5}])
-        2
-    """
-    given = setting(self, known, experiments, positive, unknown_inputs)
+def experiments_needed(setting: Callable[[Options], Setting], options: Options, goal: Goal) -> int:
+    """Return how many experiments tell all that those in the options do."""
+    given, experiments = setting(options), options.experiments
     if given.phased and not isinstance(experiments, (list, tuple)):
         experiments = [{}] * given.copies
     if not isinstance(experiments, (list, tuple)):
-        return ZZ(_repeats_needed(given, goal))
+        return _repeats_needed(given, goal)
     lists = (experiments[:count] for count in range(1, len(experiments)))
-    leading = [setting(self, known, first, positive, unknown_inputs) for first in lists]
-    return ZZ(_listed_needed([*leading, given], goal))
+    leading = [setting(options._replace(experiments=first)) for first in lists]
+    return _listed_needed([*leading, given], goal)
 
 
-@long_running
-def parameters_to_fix(
-    self: ODEModel,
-    known: Names = (),
-    experiments: Experiments = 1,
-    positive: Positive = (),
-    unknown_inputs: Names = (),
-    goal: Goal = None,
-    *,
-    timeout: float | None = None,
-) -> list[str]:
-    r"""
-    Return parameters whose generic values make all others identifiable.
-
-    With ``goal="locally"`` it is a smallest set for local identifiability, and is quick. With
-    ``"globally"`` more follow, each time the one with the most values, until one solution is left. The
-    default is the latter if all are locally identifiable already, and the model has at most 16 unknown
-    parameters and initial values. The other arguments are as in :meth:`identifiability`.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: M = ODEModel("G' = -ka*G; A' = F*ka*G - ke*A; y = A/V; G(0) = 100; A(0) = 0")
-        sage: M.parameters_to_fix(), M.parameters_to_fix(known="F")
-        (['F'], ['V'])
-        sage: M.parameters_to_fix(goal="globally")
-        ['F', 'V']
-    """
-    given = setting(self, known, experiments, positive, unknown_inputs)
+def parameters_to_fix(given: Setting, goal: Goal) -> list[str]:
+    """Return parameters whose generic values make all others identifiable."""
     fixed = [symbol.name for symbol in _ranks(given).free_parameters]
     if _aims_at_global(goal, bool(fixed), given):
         while True:
@@ -164,36 +100,10 @@ def parameters_to_fix(
     return fixed
 
 
-@long_running
-def state_to_measure(
-    self: ODEModel,
-    known: Names = (),
-    experiments: Experiments = 1,
-    positive: Positive = (),
-    unknown_inputs: Names = (),
-    goal: Goal = None,
-    *,
-    timeout: float | None = None,
-) -> str | None:
-    r"""
-    Return the state that helps most as one more output, or ``None`` if none helps.
-
-    With ``goal="locally"`` it leaves the fewest parameters to fix, and among equals the fewest states
-    free; that is quick. With ``"globally"`` it leaves the fewest to fix, and then the fewest solutions.
-    The default is the latter if no state helps locally, and the model has at most 16 unknown parameters
-    and initial values. The other arguments are as in :meth:`identifiability`.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: ODEModel("x' = -a*x + b*z; z' = -c*z; y = x").state_to_measure()
-        'z'
-        sage: ODEModel("G' = -ka*G; A' = ka*G - ke*A; y = A/V; G(0) = 9; A(0) = 0").state_to_measure()
-        'G'
-    """
-    given = setting(self, known, experiments, positive, unknown_inputs)
+def state_to_measure(given: Setting, goal: Goal) -> str | None:
+    """Return the state that helps most as one more output."""
     choices: dict[str | None, Setting] = {None: given}
-    choices.update((state, given.measuring(state)) for state in self._written.states)
+    choices.update((state, given.measuring(state)) for state in given.own.states)
     ranks = {state: _ranks(choice) for state, choice in choices.items()}
     free = {state: (len(found.free_parameters), len(found.free)) for state, found in ranks.items()}
     best = min(free, key=free.__getitem__)

@@ -6,7 +6,7 @@ import itertools
 import re
 import sys
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from sage.all import QQ
 
@@ -19,14 +19,19 @@ from sage_diffres.modelling.identifiability.fields import calls, generators, rew
 from sage_diffres.modelling.identifiability.fields.vocabulary import Vocabulary
 from sage_diffres.modelling.identifiability.questions import posing
 from sage_diffres.modelling.identifiability.questions.functions import as_element
-from sage_diffres.modelling.identifiability.questions.setting import Functions, coordinate, setting
+from sage_diffres.modelling.identifiability.questions.setting import (
+    Functions,
+    Setting,
+    coordinate,
+)
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
 from sage_diffres.rings.element import DifferentialElement
-from sage_diffres.runtime.work import long_running
 from sage_diffres.syntax import printing
 
 if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.base import ODEModelBase
+
+Model = TypeVar("Model", bound="ODEModelBase")
 
 _TOO_SPECIAL = (
     "from these initial values the data determine too little to write the model in identifiable "
@@ -148,39 +153,21 @@ def _new_names(
     return constants, _named(moving, "X", model.states, taken)
 
 
-@long_running
-def reparametrize(
-    self: ODEModel, *, timeout: float | None = None
-) -> tuple[ODEModel, dict[str, DifferentialElement]]:
-    r"""
-    Return a model whose states and parameters are all identifiable, and what each stands for.
-
-    It has the same outputs, once its parameters are replaced by their meanings. If the new states are
-    algebraically dependent, the model has constraints that say so. Initial values carry over; a
-    parameter whose meaning holds a state stands for the value at time 0.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: N, meaning = ODEModel("x' = -a*x + b*u; y = c*x", inputs="u").reparametrize()
-        sage: N.equations(), meaning
-        ([-p1*u + X1' + a*X1, y - X1], {'X1': c*x, 'a': a, 'p1': b*c})
-        sage: N, meaning = ODEModel("x' = r*x*log(K/x); y = c*x; x(0) = x0").reparametrize()
-        sage: N.initial_values(), meaning
-        ({X1: p2}, {'X1': c*x, 'p1': K*c, 'p2': c*x0, 'r': r})
-    """
-    self._check_smooth()
-    given, model = setting(self), self._written
+def reparametrized(
+    given: Setting, cls: type[Model]
+) -> tuple[Model, dict[str, DifferentialElement]]:
+    """Return a model in identifiable quantities, and what each stands for."""
+    model = given.own
     if posing.singular_question(given, {}):
         raise UndecidedError(
             "a model is not reparametrized from a start where a function is singular"
         )
-    space, generic = posing.for_fibres(given, {}).space, self._forms.coordinates.generic()
+    space, generic = posing.for_fibres(given, {}).space, given.forms.coordinates.generic()
     if generic.relations.keys() - calls.added_symbols(generic):
         raise NotImplementedError(
             "only a model that is solved for its derivatives is reparametrized"
         )
-    constants, states = _new_names(self._naming.tower.names, model, space, generic)
+    constants, states = _new_names(given.forms.naming_if_any().tower.names, model, space, generic)
     in_rates = _in_rates(space, generic, constants)
     try:
         lines = _equations(model, generic, in_rates, states)
@@ -194,5 +181,5 @@ def reparametrize(
         **states,
         **{name: f for name, f in constants.items() if name in words or name in in_rates},
     }
-    result = type(self)(text, inputs, list(model.outputs), time=model.time)
+    result = cls(text, inputs, list(model.outputs), time=model.time)
     return result, {name: as_element(given, space, value) for name, value in meanings.items()}

@@ -29,7 +29,7 @@ from sage_diffres.syntax.trees import as_text
 if TYPE_CHECKING:
     from sage.rings.infinity import PlusInfinity
 
-    from sage_diffres.modelling.ode_model import ODEModel
+    from sage_diffres.modelling.ode.simulated import WithSimulation
     from sage_diffres.rings.arguments import ElementLike, Names
 
 # A number, Infinity, or a dict of known numbers for each experiment.
@@ -38,6 +38,15 @@ Experiments: TypeAlias = "int | float | PlusInfinity | Sequence[Mapping[str, Ele
 Positive: TypeAlias = "bool | Names"
 Functions: TypeAlias = dict[str, JetFraction]  # under the texts that name them
 _DATED = re.compile(r"([^\W\d]\w*)('*)\s*\(\s*(\w+)\s*\)")
+
+
+class Options(NamedTuple):
+    """The options of a question, as the user gave them."""
+
+    known: Any = ()
+    experiments: Any = 1
+    positive: Any = ()
+    unknown_inputs: Any = ()
 
 
 class Quantity(NamedTuple):
@@ -124,7 +133,7 @@ class Setting:
     Questions are in the names of the model, or in those of a ``vocabulary``.
     """
 
-    model: ODEModel
+    model: WithSimulation
     forms: Forms
     copies: int = 1
     repeats: float = 1
@@ -223,14 +232,14 @@ class Setting:
         return replace(self, unknown_inputs=tuple(dict.fromkeys(copies)))
 
 
-def _in_phases(model: ODEModel, models: Sequence[WrittenModel]) -> Setting:
+def _in_phases(model: WithSimulation, models: Sequence[WrittenModel]) -> Setting:
     numbers = timeline.nominal_numbers(model)
     runs = [timeline.timeline(written, numbers).phases for written in models]
     parameters = sorted({name for written in models for name in written.parameters})
     return Setting(model, model._forms).in_phases(Phased(runs, parameters))
 
 
-def _repeated_in_phases(model: ODEModel, known: Any, repeats: float) -> Setting:
+def _repeated_in_phases(model: WithSimulation, known: Any, repeats: float) -> Setting:
     """Take one experiment more than raise the rank, as for a smooth model."""
     found, lacking = _in_phases(model, [model._written]), math.inf
     assert found.phased
@@ -243,10 +252,9 @@ def _repeated_in_phases(model: ODEModel, known: Any, repeats: float) -> Setting:
     return found
 
 
-def setting(
-    model: ODEModel, known: Any = (), experiments: Any = 1, positive: Any = (), inputs: Any = ()
-) -> Setting:
+def setting(model: WithSimulation, options: Options) -> Setting:
     """Read and check the options."""
+    known, experiments, positive, inputs = options
     written = model._written
     if not written.outputs:
         raise ValueError("the model has no outputs; add y = ..., or pass outputs=")

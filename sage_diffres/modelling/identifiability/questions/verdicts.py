@@ -6,29 +6,22 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from sage_diffres.modelling.identifiability import verdicts
 from sage_diffres.modelling.identifiability.questions import posing
 from sage_diffres.modelling.identifiability.questions.posing import Asked, Repeats
 from sage_diffres.modelling.identifiability.questions.setting import (
-    Experiments,
-    Positive,
     Quantity,
     Setting,
     coordinate,
-    setting,
 )
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.identifiability.verdicts import GLOBALLY, LOCALLY, UNDECIDED, Verdict
 from sage_diffres.modelling.report import IdentifiabilityReport
-from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import EliminationTimeout
 from sage_diffres.syntax.tokens import ParseError
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
 
 Hearer: TypeAlias = Callable[[str, Verdict], None]  # is told each verdict as soon as it is settled
 _MOVED_UNSEEN = Verdict(verdicts.NOT, "proved: an unknown input moves it, and reaches no output")
@@ -198,61 +191,3 @@ def report(
         if seen := [text for text in seen if found[text] != GIVEN]:
             found.update(zip(seen, global_step(decide, seen, left())))
     return _report(given, found, local, notes)
-
-
-def identifiability(
-    self: ODEModel,
-    functions: Names | Sequence[ElementLike] | None = None,
-    known: Names = (),
-    experiments: Experiments = 1,
-    local: bool = False,
-    positive: Positive = (),
-    unknown_inputs: Names = (),
-    *,
-    timeout: float | None = None,
-) -> IdentifiabilityReport:
-    r"""
-    Tell which parameters and states the inputs and outputs determine.
-
-    A verdict is ``"globally"`` (one value fits the data), ``"locally"`` (several, which are isolated),
-    ``"nonidentifiable"``, or ``"undecided"``. The report's ``reason`` says what each rests on. The
-    model's initial values count as given. With doses or switches in time, all phases are one experiment.
-
-    INPUT:
-
-    - ``functions`` -- rational functions of the parameters and states (default: each of those). A
-      state stands for its value at the start, and ``"x(t)"`` for its whole curve.
-    - ``known`` -- parameters, states, or any such functions, whose generic values at time 0 are known
-    - ``experiments`` -- a number or ``Infinity``; each has its own inputs and starting point. Or a list
-      with a dict for each, of known values for parameters, inputs and initial values such as ``"x(0)"``.
-    - ``local`` -- whether to skip the global step; ``"locally"`` then means at least locally
-    - ``positive`` -- expressions that are positive, or ``True`` for all parameters and for the initial
-      values that are no numbers. Only real values then count.
-    - ``unknown_inputs`` -- those of the inputs that nobody measures
-    - ``timeout`` -- seconds; if the global step passes it, what it has not settled is ``"undecided"``
-
-    Each step works at a random point modulo a prime. For n parameters and states, and right sides of
-    degree d over a common denominator, a local verdict errs with probability below n(n + 1)d/2^60. A
-    global one errs with probability below D/2^28, for the degree D of the set of exceptional points.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: M = ODEModel("x' = -a*x + b*u; y = c*x", inputs="u")
-        sage: M.identifiability(["a", "b", "b*c"])
-        a    globally
-        b    nonidentifiable
-        b*c  globally
-        sage: M.identifiability("b", known="x")["b"]
-        'globally'
-        sage: M.identifiability("a", unknown_inputs="u")["a"]
-        'nonidentifiable'
-        sage: dict(ODEModel("x' = (a + b*D)*x; y = x").identifiability(experiments=[{"D": 1}, {"D": 5}]))
-        {'a': 'globally', 'b': 'globally', 'x': 'globally'}
-    """
-    return report(
-        lambda: setting(self, known, experiments, positive, unknown_inputs),
-        functions,
-        local,
-        timeout,
-    )

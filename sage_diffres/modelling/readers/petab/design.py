@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.methods.files import Draft, drafted
 from sage_diffres.modelling.ode_model import ODEModel
 from sage_diffres.modelling.readers.petab import listing
 from sage_diffres.modelling.readers.petab.contents import Cell, Contents, ModelNames
 from sage_diffres.modelling.readers.sbml import document
+from sage_diffres.modelling.readers.sbml.draft import Draft, drafted
 from sage_diffres.modelling.readers.sbml.network import Network
 from sage_diffres.syntax.sage_names import fresh_name
 from sage_diffres.syntax.tokens import ParseError

@@ -1,29 +1,26 @@
-"""The constructors of a model that read a file."""
+"""From an SBML file and the options of its reader to the arguments of a model."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from sage_diffres.modelling.arguments import names_of, one_name, unknown_name
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.readers import archives, files
+from sage_diffres.modelling.readers import archives
 from sage_diffres.modelling.readers.archives import Content
 from sage_diffres.modelling.readers.sbml import document, equations
 from sage_diffres.modelling.readers.sbml.equations import Choices
 from sage_diffres.modelling.readers.sbml.network import Network
 from sage_diffres.modelling.readers.sbml.roles import Motion, Roles
 from sage_diffres.modelling.simulation.program import FUNCTION_NAMES
-from sage_diffres.rings.arguments import Names, Substitutions
-from sage_diffres.runtime.work import in_session
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.tokens import ParseError
 from sage_diffres.syntax.trees import as_text
 
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode_model import ODEModel
+Model = TypeVar("Model")
 
 
 class _Options:
@@ -145,7 +142,7 @@ class Draft(NamedTuple):
     values: dict[str, str]
     nominal: dict[str, str]
 
-    def model(self, cls: type[ODEModel]) -> ODEModel:
+    def model(self, cls: Callable[..., Model]) -> Model:
         lines, roles = self.lines, (self.inputs, self.outputs, self.algebraic, self.time)
         try:
             return cls(
@@ -184,98 +181,3 @@ def drafted(
         raise ValueError("the model in the file has no species, parameter or compartment")
     placed = [(line, _place(element)) for line, element in lines]
     return Draft(placed, all_inputs, list(observed), algebraic, network.time, numbers, nominal)
-
-
-@in_session
-def from_sbml(
-    cls: type[ODEModel],
-    path: str | os.PathLike[str],
-    outputs: Names | Substitutions | bool | None = None,
-    inputs: Names | bool = (),
-    fixed: Names | Substitutions | bool = (),
-    known_initial_values: Names | bool = False,
-    known_sizes: bool = True,
-    *,
-    model: str | None = None,
-    timeout: float | None = None,
-) -> ODEModel:
-    r"""
-    Read an SBML file of Level 2 or 3, of up to 20 MB. This needs the extra ``sbml``.
-
-    The file may be packed by gzip, or be in a zip or COMBINE (``.omex``) archive.
-
-    Parameters stay symbolic, and the file's numbers become :meth:`nominal_values`. A species is an
-    amount or a concentration, as in the file's formulas. A piecewise function of the time alone
-    becomes an input. Timed events and other switches stay in the model. An event that a state
-    triggers, a delay in a formula, or a fast reaction raises a :class:`ParseError` that has its name
-    and line.
-
-    INPUT:
-
-    - ``outputs`` -- what is measured: names, or a dict of new names and formulas in the file's
-      names, in which any other name is a parameter (default: nothing)
-    - ``inputs`` -- parameters, compartments or boundary species that are arbitrary functions
-    - ``fixed`` -- the parameters that get the file's values, or ``True`` for all, or a dict of values
-    - ``known_initial_values`` -- the states whose initial values count as given, or ``True`` for all
-    - ``known_sizes`` -- whether constant compartments have the file's sizes, or are parameters too
-    - ``model`` -- the name of a file in an archive (default: the master, or the only SBML file)
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: path = tmp_filename(ext=".xml")
-        sage: with open(path, "w") as file:
-        ....:     _ = file.write('''
-        ....:     <sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
-        ....:     <listOfParameters><parameter id="k" value="0.1"/>
-        ....:     <parameter id="x" value="5" constant="false"/></listOfParameters>
-        ....:     <listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">
-        ....:     <apply><times/><ci>k</ci><ci>x</ci></apply></math></rateRule></listOfRules></model></sbml>''')
-        sage: M = ODEModel.from_sbml(path, outputs={"y": "scale*x"})
-        sage: M.equations(), M.nominal_values()
-        ([x' - k*x, y - scale*x], {'k': 1/10, 'x': 5})
-        sage: M.identifiability("scale")["scale"]
-        'nonidentifiable'
-        sage: ODEModel.from_sbml(path, {"y": "scale*x"}, known_initial_values=True).identifiability()["scale"]
-        'globally'
-    """
-    options = outputs, inputs, fixed, known_initial_values, known_sizes
-    content = document.content_of(path, model)
-    return document.translated(content, None, lambda source: drafted(source, *options)).model(cls)
-
-
-@in_session
-def from_file(
-    cls: type[ODEModel],
-    path: str | os.PathLike[str],
-    inputs: Names = (),
-    outputs: Names | Substitutions | None = None,
-    algebraic: Names = (),
-    time: Names | None = None,
-    encoding: str | None = None,
-    *,
-    model: str | None = None,
-    timeout: float | None = None,
-) -> ODEModel:
-    r"""
-    Read the equations from a text file: UTF-8, UTF-16, UTF-32 or Windows-1252.
-
-    An XML file goes to :meth:`from_sbml`. A file may be packed by gzip, or be in a zip or COMBINE
-    archive, where ``model`` chooses among several; it may unpack to 20 MB.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import ODEModel
-        sage: path = tmp_filename(ext=".txt")
-        sage: with open(path, "w", encoding="utf-16") as file:
-        ....:     _ = file.write("dx/dt = -k*x  # decay\ny = x\n")
-        sage: ODEModel.from_file(path).input_output_equations()
-        [y' + k*y]
-    """
-    content = content_of(path, model)
-    if not document.is_xml(content.data):
-        return cls(files.decoded(*content, encoding), inputs, outputs, algebraic, time)
-    if algebraic or time:
-        raise ValueError("an SBML file says what is algebraic and what the time is; pass neither")
-    draft = document.translated(content, encoding, lambda source: drafted(source, outputs, inputs))
-    return draft.model(cls)

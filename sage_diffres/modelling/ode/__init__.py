@@ -1,0 +1,1 @@
+"""The methods of ``ODEModel``, as base classes by topic."""

@@ -1,0 +1,313 @@
+"""Reading a model, and what it says of itself."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+from sage.all import QQ, PolynomialRing
+
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.structure.sage_object import SageObject
+
+from sage_diffres.algorithms.functions.added import meaning
+from sage_diffres.jets.fraction import Symbol, variable
+from sage_diffres.modelling import display
+from sage_diffres.modelling.arguments import formula_texts, model_text, names_of
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.forms import circuits
+from sage_diffres.modelling.forms.rational import naming
+from sage_diffres.modelling.forms.rational.forms import Forms
+from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.readers import source as dialects
+from sage_diffres.modelling.readers.text import assembly
+from sage_diffres.modelling.readers.text.layout import Declarations
+from sage_diffres.modelling.simulation import values as numeric_values
+from sage_diffres.rings.arguments import (
+    Equations,
+    Names,
+    Substitutions,
+)
+from sage_diffres.rings.element import DifferentialElement
+from sage_diffres.rings.polynomial import DifferentialPolynomial
+from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.runtime import work
+from sage_diffres.runtime.memo import Memo
+from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax import shifts
+from sage_diffres.syntax.dialects.common import Source
+from sage_diffres.syntax.parser import Node
+from sage_diffres.syntax.saving import Public
+from sage_diffres.syntax.tokens import ParseError, spelled
+
+
+class ODEModelBase(SageObject):
+    """A written model with its nominal values, its ring, and its equality."""
+
+    _is_stored: bool
+    _how_to_give_values = (
+        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2", '
+        "by specialize(), or by experiments=[{...}]."
+    )
+
+    def __new__(cls, *arguments: object, **options: object) -> Self:
+        model: Self = super().__new__(cls)
+        model._is_stored = list(map(type, arguments)) == [str, tuple, tuple, tuple, str]  # format 1
+        return model
+
+    @in_session
+    def __init__(
+        self,
+        equations: Equations,
+        inputs: Names = (),
+        outputs: Names | Substitutions | None = None,
+        algebraic: Names = (),
+        time: Names | None = None,
+        values: Substitutions | None = None,
+        nominal: Substitutions | Mapping[str, float] | None = None,
+        literal: bool = False,
+        *,
+        timeout: float | None = None,
+    ) -> None:
+        text = model_text(equations)
+        if time is not None and len(names_of(time)) != 1:
+            raise ValueError("the time must be one name")
+        self._text, self._fixed = text, formula_texts(values or {})
+        self._observed = formula_texts(outputs) if isinstance(outputs, Mapping) else None
+        self._declared = Declarations(
+            names_of(inputs),
+            None if outputs is None else names_of(list(outputs) if self._observed else outputs),
+            names_of(algebraic),
+            None if time is None else names_of(time)[0],
+            tuple(self._fixed),
+            literal,
+            tuple(map(str, nominal or ())),
+        )
+        self._read()
+        given = {**self._written.nominal, **(nominal or {})}
+        self._nominal = numeric_values.nominal_texts(self._written, given)
+
+    def _source(self) -> Source:
+        """Return the text's statements, followed by those that the arguments add."""
+        declared = self._declared
+        listed = {*(declared.outputs or ()), *declared.algebraic, *self._fixed}
+        source = (
+            dialects.plain(self._text) if declared.is_literal else dialects.read(self._text, listed)
+        )
+        if not self._observed and not declared.is_literal:
+            present = {spelled(t.text) for part in (source.tokens, *source.timed) for t in part}
+            for name in (name for name in self._fixed if name not in present):
+                raise ValueError(f"the equations have no parameter {name}")
+        for name, formula in (*(self._observed or {}).items(), *self._fixed.items()):
+            if formula != name:
+                source = dialects.extended(source, f"{name} = {formula}")
+        return source
+
+    def _keep(self, read: Callable[[], WrittenModel]) -> None:
+        """Only the rational form tells whether implicit equations make a model."""
+        self._written, self._memo = work.run(read), Memo()
+        self._forms = Forms(self._written)
+        if not self._written.is_explicit:
+            self._forms.rational()
+
+    def _read(self) -> None:
+        try:
+            with shifts.pointing_to("DiscreteModel", self._text):
+                self._keep(lambda: assembly.read_model(self._source(), self._declared))
+        except ValueError as error:
+            if not self._is_stored:
+                raise
+            plain = dialects.plain(self._text)
+            self._keep(lambda: assembly.read_model(plain, self._declared, strict=False))
+            warnings.warn(
+                f"this model is read as when it was saved; new text would be refused: {error}",
+                stacklevel=2,
+            )
+
+    @property
+    def _naming(self) -> naming.Naming:
+        return self._forms.naming_if_any()
+
+    @cached_property
+    def _ring(self) -> DifferentialPolynomialRing:
+        described = self._naming.tower
+        names = described.parameters
+        base = PolynomialRing(QQ, len(names), names) if names else QQ
+        derivation = {name: 1 for name in names if name == self._written.time}
+        return DifferentialPolynomialRing(base, described.indeterminates, derivation)
+
+    def _arguments(self, values: Mapping[str, str]) -> tuple[Any, ...]:
+        model = self._written
+        plain = (
+            self._text,
+            model.inputs,
+            self._observed or model.outputs,
+            self._declared.algebraic,
+            model.time,
+        )
+        if self._nominal or model.is_literal:
+            return (*plain, dict(values), dict(self._nominal), model.is_literal)
+        return (*plain, dict(values)) if values else plain
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Public("ODEModel"), self._arguments(self._fixed)
+
+    def _polynomials(self) -> tuple[object, ...]:
+        form = self._forms.rational_for_a_method()
+        return frozenset(form.equations), form.added, dict(form.initial)
+
+    def __eq__(self, other: object) -> bool:
+        """Models are equal if their equations are. That is mostly seen without multiplying out."""
+        if not isinstance(other, ODEModelBase):
+            return False
+        first, second = self._written, other._written
+        if (first.inputs, first.outputs, self._nominal) != (
+            second.inputs,
+            second.outputs,
+            other._nominal,
+        ):
+            return False
+        try:
+            if not circuits.have_equal_events(first, second):
+                return False
+            if first.is_explicit and second.is_explicit:
+                if circuits.have_equal_formulas(first, second):
+                    return True
+                if not first.has_calls and not second.has_calls:
+                    return False
+            return self._polynomials() == other._polynomials()
+        except ParseError:
+            return first == second
+
+    def __hash__(self) -> int:
+        return hash((self._written.inputs, self._written.outputs))
+
+    def _repr_(self) -> str:
+        return display.summary(self._written, self._nominal)
+
+    def _latex_(self) -> str:
+        return display.equations_as_latex(self._written)
+
+    def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
+        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+
+    @cached_property
+    def _nominal_formulas(self) -> dict[str, Node]:
+        return {name: formulas.read(text) for name, text in self._nominal.items()}
+
+    def ring(self) -> DifferentialPolynomialRing:
+        r"""
+        Return the differential polynomial ring of all the model's names, in which its results lie.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = a*x + u; y = x", inputs="u").ring().gens()
+            (y, u, x)
+        """
+        return self._ring
+
+    def states(self) -> tuple[DifferentialPolynomial, ...]:
+        r"""
+        Return the states, including those added for functions.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = A*exp(B*t)*x").states()
+            (x, exp1)
+        """
+        added = (entry.name for entry in self._naming.moving if not entry.is_algebraic)
+        return self._wrapped((*self._written.states, *added))
+
+    def inputs(self) -> tuple[DifferentialPolynomial, ...]:
+        r"""
+        Return the inputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = u - x", inputs="u").inputs()
+            (u,)
+        """
+        return self._wrapped(self._written.inputs)
+
+    def outputs(self) -> tuple[DifferentialPolynomial, ...]:
+        r"""
+        Return the outputs.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = z; z = x^2; y = x + z").outputs()
+            (y,)
+        """
+        return self._wrapped(self._written.outputs)
+
+    def parameters(self) -> tuple[MPolynomial, ...]:
+        r"""
+        Return the constant parameters, in alphabetical order, as elements of the base ring.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = r*x*(1 - x/K) + t").parameters()
+            (K, r)
+        """
+        pairs = zip(
+            self._naming.tower.derivation.parameters.values(), self._ring.base_ring().gens()
+        )
+        return tuple(generator for rate, generator in pairs if not rate)
+
+    def added_variables(self) -> dict[str, str]:
+        r"""
+        Return what each name that was added for a function stands for.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x' = exp(x) + exp(x/2) + sqrt(x)").added_variables()
+            {'exp1': 'exp(1/2*x)', 'root1': 'sqrt(x)'}
+        """
+        named = self._naming
+        return {added.name: meaning(added, named.tower) for added in named.added}
+
+    def initial_values(self) -> dict[DifferentialPolynomial, DifferentialElement]:
+        r"""
+        Return the initial values that the equations give.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: ODEModel("x'' = -x; x(0) = a; x'(0) = 0").initial_values()
+            {x: a, x': 0}
+        """
+        model = self._written
+        if not model.initial:
+            return {}
+        values = work.run(lambda: naming.reader(model, self._forms.naming()).initial_values())
+        return {
+            self._ring._wrap(variable(s)): self._ring._wrap_widening(f) for s, f in values.items()
+        }
+
+    @in_session
+    def specialize(self, values: Substitutions, *, timeout: float | None = None) -> Self:
+        r"""
+        Return the model in which some parameters have values: numbers, or formulas in the others.
+
+        The values also go into exponents and functions.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import ODEModel
+            sage: M = ODEModel("x' = -k*x^n; y = x")
+            sage: M.specialize({"n": 2, "k": 0.5}).input_output_equations()
+            [2*y' + y^2]
+        """
+        given = formula_texts(values)
+        for name in given:
+            if name not in self._written.constants or name == self._written.time:
+                raise ValueError(f"{name} is not a parameter of the model")
+        return type(self)(*self._arguments({**self._fixed, **given}))
