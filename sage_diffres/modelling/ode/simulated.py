@@ -15,7 +15,7 @@ from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.ode.base import ODEModelBase
 from sage_diffres.modelling.simulation.dynamics import Dynamics
 from sage_diffres.modelling.simulation.evaluation import AtStart
-from sage_diffres.modelling.simulation.plots import _default_curves, _plot_times, _points, drawn
+from sage_diffres.modelling.simulation.plots import curve_points, default_curves, drawn, plot_times
 from sage_diffres.modelling.simulation.running import (
     checked_times,
     checked_tolerances,
@@ -24,8 +24,8 @@ from sage_diffres.modelling.simulation.running import (
 )
 from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.modelling.simulation.values import (
+    ExactValues,
     NumericValues,
-    _ExactValues,
     chosen_names,
     given_values,
 )
@@ -36,6 +36,9 @@ from sage_diffres.syntax.printing import symbol_text
 
 class WithSimulation(ODEModelBase):
     """The numbers of a model, its curves and their plots."""
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self._forms, self._nominal_formulas)
 
     def nominal_values(self) -> dict[str, Rational | float]:
         r"""
@@ -50,11 +53,11 @@ class WithSimulation(ODEModelBase):
             sage: ODEModel("x' = -k*x", nominal={"k": 0.25, "x": "1/k"}).nominal_values()
             {'k': 1/4, 'x': 4}
         """
-        model, (given, _) = self._written, given_values(self, None)
+        model, (given, _) = self._written, given_values(dynamics := self._dynamics(), None)
         fixed = (Symbol(word, 0) for word in model.values)
         stated = [s for s in (*given, *fixed, *model.initial) if s.name not in model.inputs]
         found: dict[str, Rational | float] = {}
-        exact = _ExactValues(dynamics := Dynamics(self), given)
+        exact = ExactValues(dynamics, given)
         with np.errstate(all="ignore"):
             start = AtStart(dynamics, given)
             for symbol in dict.fromkeys(stated):
@@ -104,13 +107,14 @@ class WithSimulation(ODEModelBase):
             sage: M.simulate([0, 0.5, 1], {"D": 10})["x"].round(4).tolist()
             [10.0, 6.0653, 13.6788]
         """
+        dynamics = self._dynamics()
         words = (
-            [*followed(self), *self._written.algebraic]
+            [*followed(dynamics), *self._written.algebraic]
             if names is None
-            else chosen_names(self, names)
+            else chosen_names(dynamics, names)
         )
         return solved(
-            self, checked_times(times), values, words, checked_tolerances(method, rtol, atol)
+            dynamics, checked_times(times), values, words, checked_tolerances(method, rtol, atol)
         )
 
     @in_session
@@ -140,7 +144,8 @@ class WithSimulation(ODEModelBase):
             sage: M.plot(40, {"b": 0.6, "g": 0.1})
             Graphics object consisting of 2 graphics primitives
         """
-        words = _default_curves(self, values) if names is None else chosen_names(self, names)
-        grid, tolerances = _plot_times(times), checked_tolerances(method, rtol, atol)
-        curves = _points(self, grid, values, list(dict.fromkeys(words)), tolerances)
+        dynamics = self._dynamics()
+        words = default_curves(dynamics, values) if names is None else chosen_names(dynamics, names)
+        grid, tolerances = plot_times(times), checked_tolerances(method, rtol, atol)
+        curves = curve_points(dynamics, grid, values, list(dict.fromkeys(words)), tolerances)
         return drawn(curves, self._written.time, options)

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.modelling.expressions.derivatives import derivative
+from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.syntax.parser import Node
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode.base import ODEModelBase
 
 
 class Dynamics:
     """An explicit model needs only its formulas. Any other has ``rules``, from its rational form."""
 
-    def __init__(self, owner: ODEModelBase) -> None:
-        self.model = model = owner._written
-        form = None if model.is_explicit else owner._forms.rational_for_a_method()
+    def __init__(self, forms: Forms, nominal: Mapping[str, Node]) -> None:
+        self.model = model = forms.written
+        self.nominal = nominal
+        form = None if model.is_explicit else forms.rational_for_a_method()
         self.rules = form.rules if form else None
         self.added = {added.name: added for added in form.added} if form else {}
         self.orders = form.rules.orders if form else model.orders

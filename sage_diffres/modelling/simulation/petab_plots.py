@@ -12,7 +12,7 @@ from sage.plot.multigraphics import GraphicsArray
 
 from sage_diffres.modelling.readers.petab.design import Row
 from sage_diffres.modelling.simulation.petab import Simulator
-from sage_diffres.modelling.simulation.plots import _style
+from sage_diffres.modelling.simulation.plots import line_style
 
 _POINTS = 200
 _COLUMNS = 3
@@ -54,7 +54,7 @@ def _panel(simulator: Simulator, rows: Sequence[Row], colours: Sequence[str]) ->
         groups.setdefault((row.before, row.condition, row.output), []).append(row)
     for (before, condition, output), group in groups.items():
         label, times = _label(group[0]), {row.time for row in group}
-        style = _style(colours.index(label))
+        style = line_style(colours.index(label))
         grid = (
             np.linspace(0, max(times - {math.inf}) or end, _POINTS).tolist()
             if min(times) < math.inf

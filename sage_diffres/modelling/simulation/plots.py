@@ -6,7 +6,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sage.all import Graphics, line
 
@@ -26,15 +26,12 @@ from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.modelling.simulation.triggers import rounded
 from sage_diffres.modelling.simulation.values import given_values
 
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode.base import ODEModelBase
-
 _PLOT_POINTS = 500
 MOST_PLOTTED = 1_000_000  # points of one curve
 _MOST_IN_A_LEGEND = 20
 
 
-def _plot_times(times: Any) -> Floats:
+def plot_times(times: Any) -> Floats:
     is_the_end = isinstance(times, numbers.Real | Expression)
     found = checked_times([0, times] if is_the_end else times, MOST_PLOTTED)
     if found[0] == found[-1]:
@@ -42,15 +39,15 @@ def _plot_times(times: Any) -> Floats:
     return np.linspace(found[0], found[1], _PLOT_POINTS) if len(found) == 2 else found
 
 
-def _default_curves(self: ODEModelBase, values: Any) -> list[str]:
+def default_curves(dynamics: Dynamics, values: Any) -> list[str]:
     """An output with a parameter of its own, such as a scale, does not keep the states from view."""
-    words, outputs = followed(self) or list(self._written.algebraic), self._written.outputs
-    given, _ = given_values(self, values)
+    words, outputs = followed(dynamics) or list(dynamics.model.algebraic), dynamics.model.outputs
+    given, _ = given_values(dynamics, values)
 
     def lacking(word: str) -> list[Symbol]:
         with np.errstate(all="ignore"):
-            (start := AtStart(Dynamics(self), given)).value(Symbol(word, 0))
-        return [symbol for symbol in start.missing if symbol.name in self._written.constants]
+            (start := AtStart(dynamics, given)).value(Symbol(word, 0))
+        return [symbol for symbol in start.missing if symbol.name in dynamics.model.constants]
 
     left_out = {word: found for word in outputs if (found := lacking(word))}
     kept = [word for word in words if word not in left_out]
@@ -62,8 +59,8 @@ def _default_curves(self: ODEModelBase, values: Any) -> list[str]:
     return observed if observed and len(kept) > _MOST_IN_A_LEGEND else kept or words
 
 
-def _points(
-    self: ODEModelBase, grid: Floats, values: Any, words: list[str], tolerances: Tolerances
+def curve_points(
+    dynamics: Dynamics, grid: Floats, values: Any, words: list[str], tolerances: Tolerances
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each curve on a grid and on both sides of each event, so that a dose shows in full."""
     columns: list[tuple[float, Floats]] = []
@@ -72,7 +69,7 @@ def _points(
         if time >= grid[0]:
             columns.extend([(time, before), (time, after)])
 
-    curves = solved(self, grid, values, words, tolerances, note)
+    curves = solved(dynamics, grid, values, words, tolerances, note)
     columns += zip(
         map(rounded, grid.tolist()) if columns else grid.tolist(),
         np.transpose(list(curves.values())),
@@ -84,7 +81,7 @@ def _points(
     }
 
 
-def _style(index: int) -> dict[str, object]:
+def line_style(index: int) -> dict[str, object]:
     """Ten colours that are easy to tell apart, and then the same ones dashed."""
     from matplotlib import colormaps
 
@@ -98,7 +95,7 @@ def drawn(
     """Return a framed picture with a line for each curve, and a legend beside it."""
     picture = Graphics()
     for index, (word, points) in enumerate(curves.items()):
-        style = {"thickness": 1.5, "axes_labels": [axis, ""], **_style(index)}
+        style = {"thickness": 1.5, "axes_labels": [axis, ""], **line_style(index)}
         if len(curves) <= _MOST_IN_A_LEGEND:  # Matplotlib hides a label that starts with _
             style["legend_label"] = " " * word.startswith("_") + word
         picture += line(points, **(style | {"frame": True, "axes": False} | dict(options)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy  # loads each of its parts on first use
@@ -20,9 +20,6 @@ from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.modelling.simulation.values import given_values
 from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.syntax.printing import symbol_text
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode.base import ODEModelBase
 
 _AGREEMENT = 1e-4  # between a given value and the one that the equations force
 MOST_POINTS = 10_000_000  # times or indices of a simulation
@@ -126,21 +123,21 @@ def _consistent_start(dynamics: Dynamics, given: Given) -> AtStart:
 
 
 def solved(
-    self: ODEModelBase,
+    dynamics: Dynamics,
     times: Floats,
     values: Any,
     words: Sequence[str],
     tolerances: Tolerances,
     on_event: course.OnEvent | None = None,
 ) -> dict[str, Floats]:
-    given, own = given_values(self, values)
+    given, own = given_values(dynamics, values)
     with np.errstate(all="ignore"):
-        start = _consistent_start(Dynamics(self), given)
+        start = _consistent_start(dynamics, given)
         motion = InMotion(start)
         for word in words:
             motion[Symbol(word, 0)]  # each step notes what it lacks
         motion.rates()
-        for tree in (tree for event in self._written.events for tree in event.trees()):
+        for tree in (tree for event in dynamics.model.events for tree in event.trees()):
             motion.formula(tree)
         initial = np.array([start.value(symbol) for symbol in motion.states])
         _check_complete(motion)
@@ -149,8 +146,8 @@ def solved(
                 f"{count:,} curves at {len(times):,} times pass the limit of {_MOST_VALUES:,} values"
             )
         _check_events(motion)
-        states = (symbol for symbol in given if symbol.name in self._written.states)
-        _check_start(start, [*own, *states, *self._written.initial])
+        states = (symbol for symbol in given if symbol.name in dynamics.model.states)
+        _check_start(start, [*own, *states, *dynamics.model.initial])
         if undefined := [s for s, value in zip(motion.states, initial) if not math.isfinite(value)]:
             word = symbol_text(undefined[0])
             raise ValueError(f"the initial value of {word} is infinite or undefined")
@@ -158,6 +155,6 @@ def solved(
     return dict(zip(words, rows))
 
 
-def followed(self: ODEModelBase) -> list[str]:
+def followed(dynamics: Dynamics) -> list[str]:
     """Return the states and the outputs that the user wrote."""
-    return list(dict.fromkeys((*self._written.states, *self._written.outputs)))
+    return list(dict.fromkeys((*dynamics.model.states, *dynamics.model.outputs)))

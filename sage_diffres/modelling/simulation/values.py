@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from sage.all import QQ
 
@@ -21,9 +21,6 @@ from sage_diffres.syntax import doubts
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.printing import symbol_text
 from sage_diffres.syntax.trees import is_sympy
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.ode.base import ODEModelBase
 
 NumericValue: TypeAlias = "ElementLike | float | Callable[[float], float]"
 NumericValues: TypeAlias = "Mapping[str, NumericValue] | Mapping[Element, NumericValue]"
@@ -58,9 +55,9 @@ def nominal_texts(model: WrittenModel, given: Mapping[Any, Any]) -> dict[str, st
     return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
 
 
-def _all_names(self: ODEModelBase) -> frozenset[str]:
-    used = map(formulas.names, self._nominal_formulas.values())
-    return self._written.names.union(self._nominal_formulas, *used)
+def _all_names(dynamics: Dynamics) -> frozenset[str]:
+    used = map(formulas.names, dynamics.nominal.values())
+    return dynamics.model.names.union(dynamics.nominal, *used)
 
 
 def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collection[str]) -> Any:
@@ -88,22 +85,22 @@ def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collectio
 
 
 def given_values(
-    self: ODEModelBase, values: Mapping[Any, Any] | None
+    dynamics: Dynamics, values: Mapping[Any, Any] | None
 ) -> tuple[Given, list[Symbol]]:
     """Return the user's values over the nominal ones, and which are the user's."""
-    pool = _all_names(self)
+    pool = _all_names(dynamics)
     own = {_symbol(key): value for key, value in (values or {}).items()}
-    found = {_symbol(key): formula for key, formula in self._nominal_formulas.items()}
-    found.update((s, _read_value(self._written, s, value, pool)) for s, value in own.items())
+    found = {_symbol(key): formula for key, formula in dynamics.nominal.items()}
+    found.update((s, _read_value(dynamics.model, s, value, pool)) for s, value in own.items())
     return found, list(own)
 
 
-def chosen_names(self: ODEModelBase, names: Any) -> list[str]:
-    _check_known(words := list(names_of(names)), _all_names(self))
+def chosen_names(dynamics: Dynamics, names: Any) -> list[str]:
+    _check_known(words := list(names_of(names)), _all_names(dynamics))
     return words
 
 
-class _ExactValues(dict[str, Any]):
+class ExactValues(dict[str, Any]):
     """The values at time 0 as rational numbers, or ``None``; each is found when it is asked for."""
 
     def __init__(self, dynamics: Dynamics, given: Given) -> None:
