@@ -14,6 +14,7 @@ from sage_diffres.syntax import saving as _saving
 if _typing.TYPE_CHECKING:
     from sage_diffres.modelling.compact import CompactEquations
     from sage_diffres.modelling.discrete_model import DiscreteModel
+    from sage_diffres.modelling.experiment import Experiment
     from sage_diffres.modelling.identifiability.state_space import UndecidedError
     from sage_diffres.modelling.ode_model import ODEModel
     from sage_diffres.modelling.petab_problem import PEtabProblem, read_petab
@@ -68,6 +69,7 @@ __all__ = [
     "DifferentialSystem",
     "DiscreteModel",
     "EliminationTimeout",
+    "Experiment",
     "IdentifiabilityReport",
     "Implicitization",
     "LabelledMatrix",
@@ -98,6 +100,7 @@ _MODULES = {
     "syntax.tokens": "ParseError",
     "modelling.compact": "CompactEquations",
     "modelling.discrete_model": "DiscreteModel",
+    "modelling.experiment": "Experiment",
     "modelling.ode_model": "ODEModel",
     "modelling.petab_problem": "PEtabProblem read_petab",
     "modelling.report": "IdentifiabilityReport",

@@ -115,6 +115,7 @@ class JetElement(CommutativeRingElement):
     """
 
     __iter__ = None
+    _appearance: tuple[str, str] | None = None  # text and LaTeX, where they are not the ring's own
 
     def __init__(self, ring: Any, value: JetFraction) -> None:
         check_is_value(value, JetFraction)
@@ -188,21 +189,34 @@ class JetElement(CommutativeRingElement):
         return hash(tower.decode(ring._parameter_ring(self._value), self._value))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.parent(), (storage.dump(self._value, self.parent()._tower),)
+        return self.parent(), (storage.dump(self._value, self.parent()._tower),), *self._state()
 
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
-        return wrapped, (self.parent(), self._value)
+        return wrapped, (self.parent(), self._value), *self._state()
+
+    def _state(self) -> list[tuple[Any, dict[str, Any]]]:
+        return [(self.parent(), {"_appearance": self._appearance})] if self._appearance else []
+
+    def _shown_as(self, text: str, latex: str) -> Self:
+        """Return an equal element that prints so."""
+        found = self._new(self._value)
+        found._appearance = text, latex
+        return found
 
     def _summary(self) -> str:
         names = [name for name in self.parent()._tower.names if name in self._value.names()]
         return f"<{self._term_count_() - 1:,} terms in {', '.join(names)}>"
 
     def _repr_(self) -> str:
+        if self._appearance:
+            return self._appearance[0]
         if self._term_count_() > LONGEST_PRINTED:
             return self._summary() + "; text() gives all of it"
         return self.text()
 
     def _latex_(self) -> str:
+        if self._appearance:
+            return self._appearance[1]
         if self._term_count_() > LONGEST_TYPESET:
             return r"\text{" + self._summary()[1:-1].replace("_", r"\_") + "}"
         return printing.LatexPrinter(self.parent()._tower, self.parent()._names_own)(self._value)

@@ -174,7 +174,7 @@ _SIMPLE = {
 NAMES_IN_WORDS = "names, as text or in a list"
 _WORDS = {
     "Equations": "equations, as text or as a list of texts or elements of a ring",
-    "Experiments": "a positive integer, Infinity, or a list with a dict of known numbers for each",
+    "Experiments": "a positive integer, Infinity, or a list with a dict of known numbers, or an Experiment, for each",
     "JetPolynomialRing": "a DifferentialPolynomialRing or a DifferencePolynomialRing",
     "Names": NAMES_IN_WORDS,
     "Parent": "a ring",

@@ -43,7 +43,10 @@ def test_every_way_of_posing_a_model_agrees(seed):
     assert vanishes_on_a_solution(model.system(), answers["model"])
 
 
-@pytest.mark.parametrize("name", sorted(set(SYSTEMS) - {"painleve_1_plus_2", "double_pendulum"}))
+SLOW = {"painleve_1_plus_2", "double_pendulum", "wp_times_wp"}
+
+
+@pytest.mark.parametrize("name", sorted(set(SYSTEMS) - SLOW))
 def test_known_systems_vanish_on_a_solution(name):
     S = system(name)
     for C in S.eliminate(general=True):

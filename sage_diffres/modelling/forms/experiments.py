@@ -21,7 +21,7 @@ from sage_diffres.syntax.parser import FUNCTIONS, Equation, Node
 _AT_START = re.compile(r"\s*([^\s'()]+)\s*('*)\s*\(\s*0\s*\)\s*")
 
 
-class Experiment(NamedTuple):
+class Values(NamedTuple):
     """The formulas that stand for some constants or inputs, and for some initial values."""
 
     names: dict[str, Node]
@@ -32,13 +32,15 @@ class Arm(NamedTuple):
     """One experiment of a study, put into the ``model``: its values, its events and the outputs that it measures.
 
     If there is a model ``at_rest``, that first runs from its own initial values to a steady state. The states and
-    the parameters that its events changed carry over, except those to which the ``model`` gives initial values.
+    the parameters that its events changed carry over, except the states to which the ``model`` gives initial
+    values, and the parameters that it ``resets``.
     Each output is sampled at its ``times``, which increase, and of which the last may be infinite.
     """
 
     model: WrittenModel
     at_rest: WrittenModel | None = None
     times: Mapping[str, tuple[float, ...]] | None = None
+    resets: frozenset[str] = frozenset()
 
 
 def initial_symbol(model: WrittenModel, key: Any) -> Symbol | None:
@@ -55,7 +57,7 @@ def initial_symbol(model: WrittenModel, key: Any) -> Symbol | None:
 
 def _formula(model: WrittenModel, key: Any, value: Any, allowed: set[str]) -> Node:
     found = numeric_formula(str(key), value, model.time)
-    for name in sorted(formulas.names(found) - allowed):
+    for name in sorted(formulas.names(found) & {*model.names, model.time} - allowed):
         raise ValueError(f"the value of {key} must be known numbers, or parameters; it has {name}")
     for call in (node for node in formulas.nodes(found) if node.kind == "call"):
         is_timed = formulas.is_switch(call) and model.time in allowed
@@ -66,12 +68,13 @@ def _formula(model: WrittenModel, key: Any, value: Any, allowed: set[str]) -> No
     return found
 
 
-def read_experiment(model: WrittenModel, given: Mapping[Any, Any]) -> Experiment:
+def read_experiment(model: WrittenModel, given: Mapping[Any, Any]) -> Values:
+    """A formula may hold new parameters, and those of the model that get no other value."""
     starts = {key: initial_symbol(model, key) for key in given}
     names = {key: one_name(key) for key, start in starts.items() if not start}
-    settable, left = {*model.parameters, *model.values, *model.inputs}, set(model.parameters)
-    left -= set(names.values())
-    found = Experiment({}, {})
+    settable = {*model.parameters, *model.values, *model.inputs}
+    left = set(model.constants).difference(names.values(), [model.time])
+    found = Values({}, {})
     for key, value in given.items():
         if start := starts[key]:
             found.initial[start] = _formula(model, key, value, left)
@@ -80,7 +83,8 @@ def read_experiment(model: WrittenModel, given: Mapping[Any, Any]) -> Experiment
         elif name not in settable:
             raise unknown_name(f"the model has no parameter or input {name}", name, settable)
         else:
-            allowed = left | {model.time} if name in model.inputs else left
+            is_own = name in model.parameters and name not in model.changed_parameters
+            allowed = left | ({model.time} if name in model.inputs else {name} if is_own else set())
             found.names[name] = _formula(model, key, value, allowed)
     return found
 
@@ -91,7 +95,7 @@ def own_name(model: WrittenModel, name: str, index: int) -> str:
     return in_experiment(Symbol(name, 0), index).name if is_copied else name
 
 
-def _copy(model: WrittenModel, experiment: Experiment, index: int) -> WrittenModel:
+def _copy(model: WrittenModel, experiment: Values, index: int) -> WrittenModel:
     given = {name: node for name, node in experiment.names.items() if name not in model.values}
 
     def own(name: str) -> str:
@@ -104,14 +108,15 @@ def _copy(model: WrittenModel, experiment: Experiment, index: int) -> WrittenMod
         return {Symbol(own(name), order): tree(node) for (name, order), node in table.items()}
 
     values = {own(name): tree(experiment.names.get(name, f)) for name, f in model.values.items()}
-    new_constants = {name for node in given.values() for name in formulas.names(node)}
+    trees = (*experiment.names.values(), *experiment.initial.values())
+    new_constants = {name for node in trees for name in formulas.names(node)}
     return replace(
         model,
         inputs=tuple(own(name) for name in model.inputs if name not in given),
         outputs=tuple(map(own, model.outputs)),
         defined=tuple(map(own, model.defined)),
         states=tuple(map(own, model.states)),
-        constants=tuple(new_constants.union(model.constants).difference(given)),
+        constants=tuple(sorted(set(model.constants).difference(given).union(new_constants))),
         values=values,
         initial=by_symbol({**model.initial, **experiment.initial}),
         equations=tuple(
@@ -125,7 +130,7 @@ def _copy(model: WrittenModel, experiment: Experiment, index: int) -> WrittenMod
     )
 
 
-def applied(model: WrittenModel, experiment: Experiment) -> WrittenModel:
+def applied(model: WrittenModel, experiment: Values) -> WrittenModel:
     """Return the model of one experiment. For a parameter that events change, a number is its first value."""
     firsts = {n: experiment.names[n] for n in model.changed_parameters if n in experiment.names}
     constants = tuple(name for name in model.constants if name not in firsts)
@@ -136,7 +141,7 @@ def applied(model: WrittenModel, experiment: Experiment) -> WrittenModel:
 
 def together(models: Mapping[int, WrittenModel]) -> WrittenModel:
     """Return one model, in which each of these has the names of the experiment with its index."""
-    copies = [_copy(model, Experiment({}, {}), index) for index, model in models.items()]
+    copies = [_copy(model, Values({}, {}), index) for index, model in models.items()]
 
     def joined(field: str) -> Any:
         return tuple(item for copy in copies for item in getattr(copy, field))
@@ -150,4 +155,19 @@ def together(models: Mapping[int, WrittenModel]) -> WrittenModel:
         constants=tuple(sorted(set(joined("constants")))),
         **{field: joined(field) for field in sequences},
         **{field: merged(field) for field in ("values", "initial", "definitions", "formulas")},
+    )
+
+
+def with_definitions(model: WrittenModel, definitions: Mapping[str, Node]) -> WrittenModel:
+    """Return the model with further names, each of which stands for a formula."""
+    return replace(
+        model,
+        defined=(*model.defined, *definitions),
+        owners=(*model.owners, *definitions),
+        equations=(
+            *model.equations,
+            *(Equation(formulas.name(name), "=", node) for name, node in definitions.items()),
+        ),
+        definitions={**model.definitions, **definitions},
+        formulas={**model.formulas, **{Symbol(name, 0): f for name, f in definitions.items()}},
     )

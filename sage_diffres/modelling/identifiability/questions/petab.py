@@ -14,7 +14,7 @@ from sage.all import QQ
 from sage_diffres.jets.fraction import Symbol, is_hidden
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import experiments
-from sage_diffres.modelling.forms.experiments import Experiment
+from sage_diffres.modelling.forms.experiments import Values
 from sage_diffres.modelling.forms.phases.formulas_of_states import (
     felt_by,
     in_states,
@@ -98,7 +98,7 @@ class _Condition:
         names = {word: self.at_start(word) for word in known}
         names.update((symbol.name, node) for symbol, node in stimuli.items())
         initial = {symbol: self.at_start(symbol.name) for symbol in state_symbols(written)}
-        return experiments.applied(needed, Experiment(names, initial))
+        return experiments.applied(needed, Values(names, initial))
 
 
 class Experiments:

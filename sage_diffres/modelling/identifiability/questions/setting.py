@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -12,6 +12,7 @@ from sage.all import ZZ, Infinity
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden, variable
 from sage_diffres.modelling.arguments import items_of, known_items, names_of, unknown_name
+from sage_diffres.modelling.experiment import Experiment, Values
 from sage_diffres.modelling.forms import experiments as listed
 from sage_diffres.modelling.forms.phases import timeline
 from sage_diffres.modelling.forms.rational import naming
@@ -30,10 +31,10 @@ if TYPE_CHECKING:
     from sage.rings.infinity import PlusInfinity
 
     from sage_diffres.modelling.ode.simulated import WithSimulation
-    from sage_diffres.rings.arguments import ElementLike, Names
+    from sage_diffres.rings.arguments import Names
 
 # A number, Infinity, or a dict of known numbers for each experiment.
-Experiments: TypeAlias = "int | float | PlusInfinity | Sequence[Mapping[str, ElementLike | float]]"
+Experiments: TypeAlias = "int | float | PlusInfinity | Sequence[Experiment | Values]"
 # True for all parameters and initial values, or some expressions.
 Positive: TypeAlias = "bool | Names"
 Functions: TypeAlias = dict[str, JetFraction]  # under the texts that name them
@@ -47,6 +48,7 @@ class Options(NamedTuple):
     experiments: Any = 1
     positive: Any = ()
     unknown_inputs: Any = ()
+    sampled: bool = False
 
 
 class Quantity(NamedTuple):
@@ -254,7 +256,7 @@ def _repeated_in_phases(model: WithSimulation, known: Any, repeats: float) -> Se
 
 def setting(model: WithSimulation, options: Options) -> Setting:
     """Read and check the options."""
-    known, experiments, positive, inputs = options
+    known, experiments, positive, inputs, _ = options
     written = model._written
     if not written.outputs:
         raise ValueError("the model has no outputs; add y = ..., or pass outputs=")
