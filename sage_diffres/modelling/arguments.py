@@ -106,3 +106,9 @@ def numeric_formula(name: str, value: Any, time: str) -> Node:
     if isinstance(value, (str, RingElement)):
         return formulas.read(str(value))
     raise TypeError(f"the value of {name} must be a number or a formula, not {value!r}")
+
+
+def listing(words: Iterable[str], most: int = 12) -> str:
+    """Show the first of some words in a line, and say how many more there are."""
+    every = list(words)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")

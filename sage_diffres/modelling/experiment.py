@@ -8,7 +8,7 @@ from typing import Any, SupportsFloat, TypeAlias
 
 from sage.structure.sage_object import SageObject
 
-from sage_diffres.modelling.arguments import names_of, numeric_formula, one_name
+from sage_diffres.modelling.arguments import listing, names_of, numeric_formula, one_name
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.door import checked
@@ -18,7 +18,6 @@ from sage_diffres.syntax.saving import Public
 Values: TypeAlias = "Mapping[str, ElementLike]"
 Times: TypeAlias = "Iterable[SupportsFloat] | Mapping[str, Iterable[SupportsFloat]]"
 _MOST_TIMES = 100_000
-_MOST_SHOWN = 8  # items in a line
 
 
 def _values(given: Mapping[Any, Any]) -> dict[str, Any]:
@@ -42,18 +41,12 @@ def _sample_times(given: Any) -> tuple[float, ...]:
     return found
 
 
-def _shown(items: Iterable[str]) -> str:
-    every = list(items)
-    more = len(every) - _MOST_SHOWN
-    return ", ".join(every[:_MOST_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
 def _shown_values(values: Mapping[str, Any]) -> str:
-    return _shown(f"{key} = {text}" for key, text in _texts(values).items())
+    return listing(f"{key} = {text}" for key, text in _texts(values).items())
 
 
 def _shown_times(times: Iterable[float]) -> str:
-    return _shown(f"{time:g}" for time in times)
+    return listing(f"{time:g}" for time in times)
 
 
 @checked
@@ -121,6 +114,9 @@ class Experiment(SageObject):
             "times": self._times,
         }
 
+    def _with_values(self, more: Mapping[str, str]) -> Experiment:
+        return Experiment({**self._values, **more}, **self._options())
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Public("Experiment"), (), {"values": self._values, **self._options()}
 
@@ -139,7 +135,7 @@ class Experiment(SageObject):
     def _repr_(self) -> str:
         lines = {
             "values": _shown_values(self._values),
-            "outputs": _shown(self._outputs or ()),
+            "outputs": listing(self._outputs or ()),
             "events": "; ".join(self.events()),
         }
         if self._steady is not None:

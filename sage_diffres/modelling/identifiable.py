@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,7 +15,10 @@ from sage.rings.rational import Rational
 from sage.structure.element import RingElement
 from sage.structure.sage_object import SageObject
 
+from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.modelling.arguments import listing
+from sage_diffres.modelling.experiment import Experiment
 from sage_diffres.modelling.identifiability.counts import Count
 from sage_diffres.modelling.identifiability.questions import advice, scalings, solutions
 from sage_diffres.modelling.identifiability.questions import functions as fields
@@ -27,13 +29,16 @@ from sage_diffres.modelling.identifiability.questions.setting import (
     Options,
     Positive,
     Setting,
+    setting,
 )
+from sage_diffres.modelling.identifiability.questions.study import Study
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.report import IdentifiabilityReport
 from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.element import JetElement
 from sage_diffres.runtime import work
 from sage_diffres.runtime.work import long_running
+from sage_diffres.syntax import doubts
 
 
 class Identifiable(SageObject):
@@ -41,6 +46,11 @@ class Identifiable(SageObject):
 
     def _setting(self, options: Options) -> Setting:
         raise NotImplementedError
+
+    def _with_listed(self, options: Options) -> Options:
+        """Put the experiments into a list, where they are known one by one."""
+        is_single = isinstance(options.experiments, Experiment)
+        return options._replace(experiments=[options.experiments]) if is_single else options
 
     def _exponent(self, value: JetFraction) -> RingElement:
         """Return the exponent of a scaling, which may hold the parameters."""
@@ -63,6 +73,7 @@ class Identifiable(SageObject):
         positive: Positive = (),
         unknown_inputs: Names = (),
         *,
+        sampled: bool | None = None,
         timeout: float | None = None,
     ) -> IdentifiabilityReport:
         r"""
@@ -104,9 +115,8 @@ class Identifiable(SageObject):
             sage: dict(ODEModel("x' = (a + b*D)*x; y = x").identifiability(experiments=[{"D": 1}, {"D": 5}]))
             {'a': 'globally', 'b': 'globally', 'x': 'globally'}
         """
-        return self._verdicts(
-            functions, Options(known, experiments, positive, unknown_inputs), local, timeout
-        )
+        options = Options(known, experiments, positive, unknown_inputs, sampled, functions)
+        return self._verdicts(functions, options, local, timeout)
 
     @long_running
     def identifiable_functions(
@@ -189,20 +199,23 @@ class Identifiable(SageObject):
             (2, 1)
         """
 
-        def compute() -> Count:
+        def compute() -> tuple[Count, list[str]]:
             given = self._setting(Options(known, experiments, positive, unknown_inputs))
-            return solutions.counts_of_parameters(given, together=True)[""]
+            return solutions.number_of_solutions(given)
 
-        count = work.run(compute, timeout)
+        count, left_out = work.run(compute, timeout)
+        if left_out:
+            doubts.warn(
+                f"this count leaves out {listing(left_out)}, for which infinitely many values fit"
+            )
         if not count.is_firm:
             raise UndecidedError(
                 f"at least {count.lower} values fit, and no more is known: {count.doubt}"
             )
         if count.fewest < count.upper:
-            warnings.warn(
+            doubts.warn(
                 f"the number depends on the region: it is {count.upper} at some values of the "
-                f"parameters, and {count.fewest} at others",
-                stacklevel=2,
+                f"parameters, and {count.fewest} at others"
             )
         return Infinity if count.upper == math.inf else ZZ(count.upper)
 
@@ -268,7 +281,7 @@ class Identifiable(SageObject):
             2
         """
         options = Options(known, experiments, positive, unknown_inputs)
-        return ZZ(advice.experiments_needed(self._setting, options, goal))
+        return ZZ(advice.experiments_needed(self._setting, self._with_listed(options), goal))
 
     @long_running
     def parameters_to_fix(
@@ -330,3 +343,35 @@ class Identifiable(SageObject):
         """
         given = self._setting(Options(known, experiments, positive, unknown_inputs))
         return advice.state_to_measure(given, goal)
+
+
+class IdentifiableInTime(Identifiable):
+    """In continuous time every question starts from a study, whose experiments a subclass supplies."""
+
+    def _study(self, options: Options) -> Study:
+        raise NotImplementedError
+
+    def _exponent(self, value: JetFraction) -> RingElement:
+        if value.is_number():
+            return tower.decode(ZZ, value)
+        ring = fields.ring_for(self._study(Options()).model._ring, value.names())
+        return tower.decode(ring.base_ring(), value)
+
+    def _setting(self, options: Options) -> Setting:
+        return self._warned(setting(self._study(options), options))
+
+    @staticmethod
+    def _warned(given: Setting) -> Setting:
+        for warning in given.warnings:
+            doubts.warn(warning)
+        return given
+
+    def _verdicts(
+        self, functions: Any, options: Options, local: bool, timeout: float | None
+    ) -> IdentifiabilityReport:
+        study = work.run(lambda: self._study(options), timeout, may_fork=False)
+        if study.has_times if options.sampled is None else options.sampled:
+            return work.run(lambda: reports.sampled_report(study, options), timeout, may_fork=False)
+        return reports.report(
+            lambda: self._warned(setting(study, options)), functions, local, timeout
+        )

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import os
-from typing import Self
+from typing import Any, Self
 
-from sage.all import ZZ
-
-from sage.structure.element import RingElement
-
-from sage_diffres.jets import tower
-from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.modelling.arguments import names_of
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.forms.arms import stimulus
+from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability.questions import (
     reparametrization,
 )
-from sage_diffres.modelling.identifiability.questions.setting import Options, Setting, setting
-from sage_diffres.modelling.identifiable import Identifiable
+from sage_diffres.modelling.identifiability.questions.setting import Options, setting
+from sage_diffres.modelling.identifiability.questions.study import Study, study
+from sage_diffres.modelling.identifiable import IdentifiableInTime
 from sage_diffres.modelling.ode.series import WithSeries
 from sage_diffres.modelling.readers import files
 from sage_diffres.modelling.readers.sbml import document
-from sage_diffres.modelling.readers.sbml.draft import content_of, drafted
+from sage_diffres.modelling.readers.sbml.draft import Draft, content_of, drafted
+from sage_diffres.modelling.readers.source import with_timed
+from sage_diffres.modelling.readers.text import assembly
 from sage_diffres.rings.arguments import (
     Names,
     Substitutions,
@@ -30,7 +31,7 @@ from sage_diffres.runtime.work import in_session, long_running
 
 
 @checked
-class ODEModel(WithSeries, Identifiable):
+class ODEModel(WithSeries, IdentifiableInTime):
     r"""
     A model with states, inputs, outputs and constant parameters.
 
@@ -71,11 +72,33 @@ class ODEModel(WithSeries, Identifiable):
         [y''^2 - 2*a*y'*y'' + y'^2*u'^2 + a^2*y'^2 - 2*a*y*y'*u'^2 + a^2*y^2*u'^2 - u'^2]
     """
 
-    def _setting(self, options: Options) -> Setting:
-        return setting(self, options)
+    # The inputs for which the model's file has a stimulus, which is their nominal value.
+    _stimuli: tuple[str, ...] = ()
 
-    def _exponent(self, value: JetFraction) -> RingElement:
-        return tower.decode(ZZ if value.is_number() else self._ring.base_ring(), value)
+    def __reduce__(self) -> tuple[Any, ...]:
+        reduced = super().__reduce__()
+        return (*reduced, {"_stimuli": self._stimuli}) if self._stimuli else reduced
+
+    @classmethod
+    def _from_draft(cls, draft: Draft) -> Self:
+        model = draft.model(cls)
+        model._stimuli = draft.stimuli
+        return model
+
+    def _reread(self, lines: str | None) -> WrittenModel:
+        source = self._source()
+        source = source._replace(timed=()) if lines is None else with_timed(source, lines)
+        declared = self._declared._replace(outputs=self._written.outputs or None)
+        return assembly.read_model(source, declared)
+
+    def _study(self, options: Options) -> Study:
+        arbitrary = names_of(options.unknown_inputs)
+        stimuli = {
+            name: formulas.text(stimulus(self._written, self._nominal_formulas, name))
+            for name in self._stimuli
+            if name not in arbitrary
+        }
+        return study(self, options.experiments, self._reread, stimuli)
 
     @classmethod
     @in_session
@@ -96,11 +119,11 @@ class ODEModel(WithSeries, Identifiable):
 
         The file may be packed by gzip, or be in a zip or COMBINE (``.omex``) archive.
 
-        Parameters stay symbolic, and the file's numbers become :meth:`nominal_values`. A species is an
-        amount or a concentration, as in the file's formulas. A piecewise function of the time alone
-        becomes an input. Timed events and other switches stay in the model. An event that a state
-        triggers, a delay in a formula, or a fast reaction raises a :class:`ParseError` that has its name
-        and line.
+        Parameters stay symbolic, and the file's numbers become :meth:`nominal_values`. A species is an amount
+        or a concentration, as in the file's formulas. A piecewise function of the time alone becomes an input,
+        for which the questions of identifiability take the file's own formula. Timed events and other switches
+        stay in the model. An event that a state triggers, a delay in a formula, or a fast reaction raises a
+        :class:`ParseError` that has its name and line.
 
         INPUT:
 
@@ -133,9 +156,8 @@ class ODEModel(WithSeries, Identifiable):
         """
         options = outputs, inputs, fixed, known_initial_values, known_sizes
         content = document.content_of(path, model)
-        return document.translated(content, None, lambda source: drafted(source, *options)).model(
-            cls
-        )
+        draft = document.translated(content, None, lambda source: drafted(source, *options))
+        return cls._from_draft(draft)
 
     @classmethod
     @in_session
@@ -176,7 +198,7 @@ class ODEModel(WithSeries, Identifiable):
         draft = document.translated(
             content, encoding, lambda source: drafted(source, outputs, inputs)
         )
-        return draft.model(cls)
+        return cls._from_draft(draft)
 
     @long_running
     def reparametrize(
@@ -200,4 +222,5 @@ class ODEModel(WithSeries, Identifiable):
             ({X1: p2}, {'X1': c*x, 'p1': K*c, 'p2': c*x0, 'r': r})
         """
         self._check_smooth()
-        return reparametrization.reparametrized(self._setting(Options()), type(self))
+        given = setting(study(self, 1, self._reread, {}), Options())  # for any input
+        return reparametrization.reparametrized(given, type(self))

@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
+from sage.all import QQ
+
 from sage_diffres.modelling.expressions import formula_latex, formulas
 from sage_diffres.rings.element import JetElement
 from sage_diffres.syntax.parser import Node
@@ -13,8 +15,15 @@ from sage_diffres.syntax.parser import Node
 Element = TypeVar("Element", bound=JetElement)
 
 
+def _with_square_roots(node: Node) -> Node:
+    parts = tuple(map(_with_square_roots, node.children))
+    if node.kind == "power" and formulas.exact(parts[1], {}) == QQ((1, 2)):
+        return formulas.call("sqrt", parts[0])
+    return node._replace(children=parts)
+
+
 def _operand(meaning: Node) -> str:
-    text = formulas.text(meaning)
+    text = formulas.text(meaning := _with_square_roots(meaning))
     return text if meaning.kind in ("call", "name") else f"({text})"
 
 

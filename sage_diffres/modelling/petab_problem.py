@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, SupportsFloat
@@ -11,12 +10,14 @@ from typing import Any, SupportsFloat
 from sage.all import Graphics
 
 from sage.plot.multigraphics import GraphicsArray
-from sage.structure.sage_object import SageObject
 
-from sage_diffres.modelling.arguments import unknown_name
-from sage_diffres.modelling.identifiability.questions import verdicts
-from sage_diffres.modelling.identifiability.questions.petab import FEW_TIMES, Experiments
-from sage_diffres.modelling.identifiability.questions.setting import Positive, Setting
+from sage_diffres.modelling.arguments import listing, unknown_name
+from sage_diffres.modelling.experiment import Experiment
+from sage_diffres.modelling.identifiability.questions.petab import Experiments
+from sage_diffres.modelling.identifiability.questions.setting import Experiments as Listed
+from sage_diffres.modelling.identifiability.questions.setting import Options, Positive
+from sage_diffres.modelling.identifiability.questions.study import Study
+from sage_diffres.modelling.identifiable import IdentifiableInTime
 from sage_diffres.modelling.ode_model import ODEModel
 from sage_diffres.modelling.readers.petab import design
 from sage_diffres.modelling.readers.petab.design import Design
@@ -27,14 +28,8 @@ from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.rings.arguments import Names, as_list
 from sage_diffres.rings.door import checked
 from sage_diffres.runtime.work import in_session
+from sage_diffres.syntax import doubts
 from sage_diffres.syntax.saving import Public
-
-_MOST_SHOWN = 12  # names in a line
-
-
-def _shown(words: Sequence[str]) -> str:
-    more = len(words) - _MOST_SHOWN
-    return ", ".join(words[:_MOST_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _chosen(given: Names | None, pool: Sequence[str], role: str) -> Sequence[str]:
@@ -51,7 +46,7 @@ def _chosen(given: Names | None, pool: Sequence[str], role: str) -> Sequence[str
 
 
 @checked
-class PEtabProblem(SageObject):
+class PEtabProblem(IdentifiableInTime):
     r"""
     A model with its conditions, its measurements and the parameters to estimate; see :func:`read_petab`.
 
@@ -95,8 +90,15 @@ class PEtabProblem(SageObject):
             "observables": self._used("observable"),
             "estimated": self._design.estimated,
         }
-        lines = (f"\n  {title}: {_shown(words)}" for title, words in lists.items() if words)
+        lines = (f"\n  {title}: {listing(words)}" for title, words in lists.items() if words)
         return f"PEtab problem with {len(self._design.rows)} measurements" + "".join(lines)
+
+    def _study(self, options: Options) -> Study:
+        return Experiments(self._model, self._design).study(options.experiments)
+
+    def _with_listed(self, options: Options) -> Options:
+        arms = Experiments(self._model, self._design).arms(options.experiments)
+        return options._replace(experiments=arms)
 
     def model(self) -> ODEModel:
         r"""
@@ -121,6 +123,27 @@ class PEtabProblem(SageObject):
             ['k_basal', 'k_on', 'k_off', 'k_syn', 'k_deg', 'scale', 'sd']
         """
         return list(self._design.estimated)
+
+    def experiments(self) -> list[Experiment]:
+        r"""
+        Return an :class:`Experiment` with the :meth:`model` for each pair of conditions that is measured.
+
+        Pairs that set the same values are one experiment. Every parameter that is not estimated has its value.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import read_petab
+            sage: P = read_petab("examples/petab")
+            sage: [experiment.outputs() for experiment in P.experiments()]
+            [('phospho',), ('phospho',), ('phospho', 'total')]
+            sage: P.model().identifiability("k_syn*scale", experiments=P.experiments())["k_syn*scale"]
+            'locally'
+        """
+        if self._model._written.events and any(row.before for row in self._design.rows):
+            doubts.warn(
+                "the model's events also act during pre-equilibration, which these do not say"
+            )
+        return Experiments(self._model, self._design).as_experiments()
 
     def noise_parameters(self) -> list[str]:
         r"""
@@ -194,13 +217,16 @@ class PEtabProblem(SageObject):
             raise ValueError("these observables are not measured in these conditions")
         return plots.panels(Simulator(self._model, self._design, values, {}), rows)
 
-    def identifiability(
+    def identifiability(  # type: ignore[override]
         self,
         functions: Names | None = None,
         known: Names = (),
         local: bool = False,
         positive: Positive = (),
         *,
+        experiments: Listed = 1,
+        unknown_inputs: Names = (),
+        sampled: bool = False,
         timeout: float | None = None,
     ) -> IdentifiabilityReport:
         r"""
@@ -221,24 +247,8 @@ class PEtabProblem(SageObject):
             This assumes that each observable is known as a whole curve, in each condition that measures it.
             Noise parameters, which get no verdict: sd.
         """
-        experiments = Experiments(self._model, self._design)
-        notes = [
-            "This assumes that each observable is known as a whole curve, in each condition that measures it."
-        ]
-        if sparse := experiments.sparse_observables():
-            counts = _shown([f"{word} ({count})" for word, count in sparse.items()])
-            notes.append(
-                f"Some curves have {FEW_TIMES} time points or fewer, so the data may tell less: {counts}."
-            )
-            warnings.warn(notes[-1], stacklevel=3)
-        if noise := experiments.noise_parameters:
-            notes.append(f"Noise parameters, which get no verdict: {', '.join(noise)}.")
-
-        def prepare() -> Setting:
-            return experiments.setting().knowing(known).with_positive(positive)
-
-        labels = {name: key for key, name in self._design.names.items()}
-        return verdicts.report(prepare, functions, local, timeout, notes, labels)
+        options = Options(known, experiments, positive, unknown_inputs, sampled, functions)
+        return self._verdicts(functions, options, local, timeout)
 
 
 @checked

@@ -36,8 +36,13 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
         notes: Sequence[str],
         remarks: Mapping[str, str] | None = None,
         at_start: Sequence[str] = (),
+        is_local: bool = False,
     ) -> None:
-        """The ``remarks`` are printed, and so are the reasons without them. ``at_start`` print as x(0)."""
+        """The ``remarks`` are printed, and so are the reasons without them. ``at_start`` print as x(0).
+
+        If it *is local*, no global step was taken, and "locally" prints as "at least locally".
+        """
+        self._is_local = is_local
         self._verdicts = {str(key): word for key, word in verdicts.items()}
         self._reasons, self._notes = dict(reasons), tuple(notes)
         self._remarks, self._at_start = (
@@ -47,7 +52,7 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self._verdicts, self._reasons, self._notes, self._remarks, self._at_start
-        return Public("IdentifiabilityReport"), parts
+        return Public("IdentifiabilityReport"), (*parts, True) if self._is_local else parts
 
     def _key(self, key: object) -> str:
         """A state is also found under the name that is printed for it."""
@@ -88,7 +93,8 @@ class IdentifiabilityReport(SageObject, Mapping[str, str]):
         for key, word in self._verdicts.items():
             remark = self._reasons.get(key) if word == "undecided" else self._remarks.get(key)
             label = f"{key}(0)" if key in self._at_start else key
-            rows.append((label, f"{word} ({remark})" if remark else word))
+            shown = "at least locally" if self._is_local and word == "locally" else word
+            rows.append((label, f"{shown} ({remark})" if remark else shown))
         return rows
 
     def _repr_(self) -> str:

@@ -194,8 +194,11 @@ class JetElement(CommutativeRingElement):
     def _reduce_for_parent_(self) -> tuple[Any, ...]:
         return wrapped, (self.parent(), self._value), *self._state()
 
-    def _state(self) -> list[tuple[Any, dict[str, Any]]]:
-        return [(self.parent(), {"_appearance": self._appearance})] if self._appearance else []
+    def _state(self) -> list[tuple[str, str]]:
+        return [self._appearance] if self._appearance else []
+
+    def __setstate__(self, appearance: tuple[str, str]) -> None:
+        self._appearance = appearance
 
     def _shown_as(self, text: str, latex: str) -> Self:
         """Return an equal element that prints so."""

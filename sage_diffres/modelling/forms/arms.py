@@ -65,6 +65,11 @@ def _outputs(model: WrittenModel, experiment: Experiment) -> tuple[str, ...]:
     return outputs
 
 
+def as_it_stands(model: WrittenModel) -> Arm:
+    _outputs(model, Experiment())
+    return Arm(model)
+
+
 def arm(model: WrittenModel, experiment: Experiment, reread: Rereading) -> Arm:
     outputs, times = _outputs(model, experiment), experiment.times()
     dosed = reread(experiment._events) if experiment.events() else model
@@ -77,5 +82,16 @@ def arm(model: WrittenModel, experiment: Experiment, reread: Rereading) -> Arm:
         applied(replace(dosed, outputs=outputs), values),
         rest,
         dict.fromkeys(outputs, times) if isinstance(times, tuple) else times,
-        frozenset(dosed.changed_parameters),
     )
+
+
+def stimulus(model: WrittenModel, nominal: Mapping[str, Node], name: str) -> Node:
+    """Return the nominal formula of an input, in the time and the model's parameters. Other names get their numbers."""
+
+    def image(word: str) -> Node | None:
+        if word in (model.time, *model.parameters):
+            return None
+        formula = model.values.get(word) or model.definitions.get(word) or nominal.get(word)
+        return formula and formulas.substituted(formula, image)
+
+    return formulas.substituted(nominal[name], image)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.arguments import numeric_formula, one_name, unknown_name
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.forms.written import WrittenModel, hashable
 from sage_diffres.modelling.identifiability.state_space import in_experiment
 from sage_diffres.syntax.parser import FUNCTIONS, Equation, Node
 
@@ -56,7 +56,7 @@ def initial_symbol(model: WrittenModel, key: Any) -> Symbol | None:
 
 
 def _formula(model: WrittenModel, key: Any, value: Any, allowed: set[str]) -> Node:
-    found = numeric_formula(str(key), value, model.time)
+    found = hashable(numeric_formula(str(key), value, model.time))
     for name in sorted(formulas.names(found) & {*model.names, model.time} - allowed):
         raise ValueError(f"the value of {key} must be known numbers, or parameters; it has {name}")
     for call in (node for node in formulas.nodes(found) if node.kind == "call"):

@@ -96,3 +96,15 @@ def extended(source: Source, line: str) -> Source:
     added = [t._replace(offset=t.offset + start) for t in tokenize(line, orderings=True)]
     tokens = [*source.tokens[:-1], Token(";", ";", start - 1), *added]
     return source._replace(text=f"{source.text}\n{line}", tokens=tokens)
+
+
+def with_timed(source: Source, lines: str) -> Source:
+    """Append timed statements, and refuse any other."""
+    text, start = f"{source.text}\n{lines}", len(source.text) + 1
+    code = " " * (start - 1) + "\n" + blanked(with_plain_line_ends(lines), "#.*")
+    rest, statements = _without_timed(code, code)
+    if other := re.search(r"[^\s;][^\n;]*", rest):
+        raise ValueError(
+            f"events= takes timed lines such as at t = 2: x += 1, not {other[0].strip()}"
+        )
+    return source._replace(text=text, timed=(*source.timed, *statements))

@@ -25,7 +25,7 @@ _MOST_UNKNOWNS = 16  # for a global step that was not asked for
 
 def _open_starts(given: Setting) -> int:
     if given.phased:
-        return len(given.phased.open_starts) + len(given.phased.links)
+        return len(given.phased.open_starts) + len(given.phased.end_values)
     written = given.forms.written
     orders = {**dict.fromkeys(written.states, 1), **written.orders}
     return sum(orders.values()) - len(written.initial)
@@ -103,7 +103,7 @@ def parameters_to_fix(given: Setting, goal: Goal) -> list[str]:
 def state_to_measure(given: Setting, goal: Goal) -> str | None:
     """Return the state that helps most as one more output."""
     choices: dict[str | None, Setting] = {None: given}
-    choices.update((state, given.measuring(state)) for state in given.own.states)
+    choices.update((state, given.measuring(state)) for state in given.model._written.states)
     ranks = {state: _ranks(choice) for state, choice in choices.items()}
     free = {state: (len(found.free_parameters), len(found.free)) for state, found in ranks.items()}
     best = min(free, key=free.__getitem__)

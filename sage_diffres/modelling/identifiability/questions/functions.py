@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Set
 
-from sage_diffres.jets.fraction import JetFraction, is_hidden
+from sage.all import QQ, PolynomialRing
+
+from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden
+from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.identifiability.fields import calls, generators
 from sage_diffres.modelling.identifiability.questions import posing
+from sage_diffres.modelling.identifiability.questions.quantities import coordinate
 from sage_diffres.modelling.identifiability.questions.setting import Setting
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
+from sage_diffres.modelling.own_terms import in_own_terms
 from sage_diffres.rings.element import DifferentialElement
+from sage_diffres.rings.polynomial_ring import DifferentialPolynomialRing
+from sage_diffres.syntax.parser import Node
 
 
 def check_written_in(value: JetFraction, names: Set[str]) -> None:
@@ -21,15 +29,37 @@ def check_written_in(value: JetFraction, names: Set[str]) -> None:
         )
 
 
+def ring_for(ring: DifferentialPolynomialRing, parameters: Set[str]) -> DifferentialPolynomialRing:
+    """Return a model's ring, or a wider one if the experiments have brought further parameters."""
+    own = ring._tower
+    if parameters <= set(own.names):
+        return ring
+    names = sorted({*own.parameters, *parameters}.difference(own.indeterminates))
+    rates = {name: int(name == own.derivation.time()) for name in names}
+    return DifferentialPolynomialRing(
+        PolynomialRing(QQ, len(names), names), own.indeterminates, rates
+    )
+
+
 def as_element(given: Setting, space: StateSpace, value: JetFraction) -> DifferentialElement:
-    """Return a function of the coordinates as an element of the model's ring."""
-    model = given.model
-    has_own_names = given.forms is model._forms and not posing.singular_question(given, {})
-    if has_own_names:
-        value = given.forms.coordinates.back(calls.in_generic_names(space, value))
-    names = {*model._written.names, *(model._naming.tower.names if has_own_names else ())}
-    check_written_in(value, names)
-    return model._ring._wrap_widening(value)
+    """Return a function of the coordinates as an element of the model's ring, which prints in the user's terms."""
+    forms, own, meanings = given.forms, given.model._ring, dict[str, Node]()
+    written = {*given.model._written.names, *given.parameters}
+    if not posing.singular_question(given, {}):
+        value = calls.in_generic_names(space, value)
+        value = forms.coordinates.back(value) if forms is given.model._forms else value
+        added = {entry.name for entry in forms.naming().added}.intersection(value.names())
+        meanings = {name: posing.formula_of(forms, coordinate(name)) for name in added}
+        meanings = {name: f for name, f in meanings.items() if formulas.names(f) <= written}
+    check_written_in(value, {*written, *meanings})
+    if forms is not given.model._forms:  # its added names are numbered apart from the model's
+        taken = {*own._tower.names, *written}
+        spare = (name for k in itertools.count(1) if (name := f"call{k}") not in taken)
+        names = dict(zip(sorted(meanings), spare))
+        value = value.renamed(lambda s: Symbol(names[s.name], 0) if s.name in names else s)
+        meanings = {names[name]: formula for name, formula in meanings.items()}
+    ring = ring_for(own, {*given.parameters, *value.names()})
+    return in_own_terms(ring._wrap_widening(value), meanings)
 
 
 def _in_own_parameters(space: StateSpace, found: list[JetFraction]) -> list[JetFraction]:

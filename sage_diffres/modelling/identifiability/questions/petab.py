@@ -1,9 +1,8 @@
-"""A problem's experiments as runs of phases, in which only the estimated parameters are unknown."""
+"""The experiments of a PEtab problem, in which only the estimated parameters are unknown."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -11,29 +10,24 @@ from typing import Any
 
 from sage.all import QQ
 
-from sage_diffres.jets.fraction import Symbol, is_hidden
+from sage_diffres.jets.fraction import Symbol
+from sage_diffres.modelling.experiment import Experiment
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import experiments
-from sage_diffres.modelling.forms.experiments import Values
+from sage_diffres.modelling.forms.experiments import Arm, Values
 from sage_diffres.modelling.forms.phases.formulas_of_states import (
-    felt_by,
     in_states,
+    names_reaching,
     state_symbols,
     with_formulas,
-    with_images,
 )
-from sage_diffres.modelling.forms.phases.timeline import Phase, timeline
 from sage_diffres.modelling.forms.written import WrittenModel
-from sage_diffres.modelling.identifiability.questions.phased import Phased
-from sage_diffres.modelling.identifiability.questions.setting import Setting
+from sage_diffres.modelling.identifiability.questions.study import Study, number_of_repeats, study
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.ode_model import ODEModel
 from sage_diffres.modelling.readers.petab.design import Design
-from sage_diffres.modelling.simulation.petab import Simulator
 from sage_diffres.syntax.parser import Node
-
-FEW_TIMES = 3
-Ends = Mapping[str, set[float]]  # the times at which each output is measured
+from sage_diffres.syntax.printing import symbol_text
 
 
 def _settled(node: Node) -> Node:
@@ -78,43 +72,52 @@ class _Condition:
             return self.at_start(word)
         return formulas.substituted(self._formula(word), self.in_time)
 
-    def model(self, outputs: tuple[str, ...]) -> WrittenModel:
+    def _needed(self, outputs: Sequence[str]) -> set[str]:
+        """Return the names on which the states, the events and these outputs depend."""
         written = self.written
         roots = (
             name for event in written.events for f in event.trees() for name in formulas.names(f)
         )
         stimuli = {Symbol(word, 0): self.in_time(word) for word in written.inputs}
-        felt = felt_by(
-            [*outputs, *roots], [written.formulas, stimuli, *(e.changes for e in written.events)]
+        tables = [written.formulas, stimuli, *(event.changes for event in written.events)]
+        return names_reaching(
+            [*outputs, *roots, *written.states, *written.changed_parameters], tables
         )
-        felt = felt_by([*felt, *written.states], [written.formulas, stimuli])
-        table = {symbol: node for symbol, node in written.formulas.items() if symbol.name in felt}
-        needed = replace(with_formulas(written, table), outputs=outputs, events=written.events)
-        known = (
-            word
-            for word in written.parameters
-            if word not in self.estimated and word in felt | set(written.changed_parameters)
-        )
+
+    def values(self, outputs: Sequence[str], is_after_a_rest: bool) -> Values:
+        """After a rest, only the states that the condition names are set."""
+        written, needed = self.written, self._needed(outputs)
+        known = (w for w in written.parameters if w not in self.estimated and w in needed)
         names = {word: self.at_start(word) for word in known}
-        names.update((symbol.name, node) for symbol, node in stimuli.items())
-        initial = {symbol: self.at_start(symbol.name) for symbol in state_symbols(written)}
-        return experiments.applied(needed, Values(names, initial))
+        names.update((word, self.in_time(word)) for word in written.inputs)
+        started = (s for s in state_symbols(written) if not is_after_a_rest or s.name in self.own)
+        return Values(names, {symbol: self.at_start(symbol.name) for symbol in started})
+
+    def model(self, outputs: tuple[str, ...], is_after_a_rest: bool) -> WrittenModel:
+        written, needed = self.written, self._needed(outputs)
+        table = {symbol: node for symbol, node in written.formulas.items() if symbol.name in needed}
+        model = replace(with_formulas(written, table), outputs=outputs, events=written.events)
+        return experiments.applied(
+            replace(model, initial={}), self.values(outputs, is_after_a_rest)
+        )
+
+
+def _as_texts(values: Values) -> dict[str, str]:
+    starts = {f"{symbol_text(symbol)}(0)": node for symbol, node in values.initial.items()}
+    return {key: formulas.text(node) for key, node in (values.names | starts).items()}
 
 
 class Experiments:
-    """The runs of a problem. Experiments that differ only in their names and their outputs are one."""
+    """Pairs of conditions that differ only in their names and their outputs are one experiment."""
 
     def __init__(self, model: ODEModel, design: Design) -> None:
         self.model, self.design = model, design
         self.condition = cache(lambda word: _Condition(model, design, word))
-        numbers = (design.nominal.get(key, 1.0) for key in design.estimated)
-        self._values = dict(zip(design.estimated, numbers))
-        self._simulator = Simulator(model, design, self._values, {})
-        self._numbers: dict[str, Any] = {
-            design.names[key]: QQ(Fraction(repr(value))) for key, value in self._values.items()
-        }
 
-    def _measured(self) -> dict[tuple[str, str], dict[str, set[float]]]:
+    def _measured(self) -> dict[tuple[str, str], dict[str, tuple[float, ...]]]:
+        """Return the times of each output, by the conditions before and after time 0."""
+        if not self.model._written.is_explicit:
+            raise UndecidedError("the experiments of a problem with algebraic rules are not read")
         first: dict[object, tuple[str, str]] = {}
         found: dict[tuple[str, str], dict[str, set[float]]] = {}
         for row in self.design.rows:
@@ -122,47 +125,18 @@ class Experiments:
             key = tuple(word and tuple(self.design.conditions[word].items()) for word in pair)
             pair = first.setdefault((bool(row.before), key), pair)
             found.setdefault(pair, {}).setdefault(row.output, set()).add(row.time)
+        return {
+            pair: {output: tuple(sorted(times)) for output, times in table.items()}
+            for pair, table in found.items()
+        }
+
+    def as_experiments(self) -> list[Experiment]:
+        found = []
+        for (before, condition), times in self._measured().items():
+            values = self.condition(condition).values(tuple(times), bool(before))
+            steady = _as_texts(self.condition(before).values((), False)) if before else None
+            found.append(Experiment(_as_texts(values), steady=steady, times=times))
         return found
-
-    def _until_steady(self, model: WrittenModel, before: str, condition: str) -> list[Phase]:
-        (*phases, last), is_cut = timeline(model, self._numbers)
-        rates = (node for symbol, node in last.model.formulas.items() if symbol.order)
-        if is_cut or model.time in last.model.reached(rates):
-            raise UndecidedError(
-                f"the steady state of {condition} has equations that hold the time"
-            )
-        estimate = self._simulator.steady_state(before, condition)
-        return [*phases, last._replace(steady={Symbol(word, 0): x for word, x in estimate.items()})]
-
-    def _observed(self, before: str, condition: str, times: Ends) -> Iterator[Phase]:
-        """An output is a curve in the phases up to its last finite time, and a number at steady state."""
-        model = self.condition(condition).model(tuple(times))
-        lasts = {word: max(finite) for word, own in times.items() if (finite := own - {math.inf})}
-        steady = tuple(word for word, own in times.items() if math.inf in own)
-        if steady:
-            phases = self._until_steady(model, before, condition)
-        else:
-            phases = timeline(model, self._numbers, max(lasts.values())).phases
-        start = 0
-        for phase in phases:
-            outputs = tuple(word for word, last in lasts.items() if last > start or not start)
-            yield phase._replace(model=replace(phase.model, outputs=outputs))
-            start += phase.length or 0
-        if steady:
-            still = {
-                s: formulas.number(0) if s.order else f for s, f in phase.model.formulas.items()
-            }
-            yield Phase(phase.start, {}, replace(with_formulas(phase.model, still), outputs=steady))
-
-    def _run(self, before: str, condition: str, times: Ends) -> list[Phase]:
-        first, *later = self._observed(before, condition, times)
-        if not before:
-            return [first, *later]
-        own, starts = self.condition(condition).own, first.model.initial
-        again = {s: node for s, node in starts.items() if s.name in own or is_hidden(s.name)}
-        changes = again | {s: with_images(node, again.get) for s, node in first.changes.items()}
-        earlier = self._until_steady(self.condition(before).model(()), "", before)
-        return [*earlier, first._replace(changes=changes), *later]
 
     @cached_property
     def noise_parameters(self) -> list[str]:
@@ -179,37 +153,50 @@ class Experiments:
         timing = (
             name for event in written.events for f in event.trees() for name in formulas.names(f)
         )
-        felt = felt_by([*written.varying, *timing], tables)
+        felt = names_reaching([*written.varying, *timing], tables)
         return [
             key
             for key in design.estimated
             if key in design.in_noise and design.names[key] not in felt
         ]
 
-    def setting(self) -> Setting:
-        design, written = self.design, self.model._written
-        if not written.is_explicit:
-            raise UndecidedError(
-                "the identifiability of a problem with algebraic rules is not decided"
+    def arms(self, chosen: Any) -> tuple[Arm, ...]:
+        """The problem's own experiments are a whole, which tells no more if it is repeated."""
+        if isinstance(chosen, tuple) and chosen and isinstance(chosen[0], Arm):
+            return chosen
+        if isinstance(chosen, Experiment) or (isinstance(chosen, (list, tuple)) and chosen):
+            return study(self.model, chosen, self.model._reread, {}).arms
+        number_of_repeats(chosen)
+        return tuple(
+            Arm(
+                self.condition(condition).model(tuple(times), bool(before)),
+                self.condition(before).model((), False) if before else None,
+                times,
+                frozenset(self.condition(condition).own),
             )
-        names = [design.names[key] for key in design.estimated if key not in self.noise_parameters]
-        runs = [self._run(*pair, times) for pair, times in self._measured().items()]
-        has_steady_state = any(phase.steady for run in runs for phase in run)
-        phased = Phased(runs, names, self._numbers if has_steady_state else None)
-        vocabulary = replace(
-            with_formulas(written, {}), constants=tuple(names), inputs=(), outputs=(), values={}
+            for (before, condition), times in self._measured().items()
         )
-        return Setting(self.model, self.model._forms, vocabulary=vocabulary).in_phases(phased)
 
-    def sparse_observables(self) -> dict[str, int]:
-        """Return the observables that have a curve with very few time points, each with its fewest."""
-        observables, found = (
-            {row.output: row.observable for row in self.design.rows},
-            dict[str, int](),
+    def study(self, chosen: Any) -> Study:
+        """Take the ``chosen`` experiments in place of the problem's own, if they are listed."""
+        design, written, arms = self.design, self.model._written, self.arms(chosen)
+        estimated = (design.names[k] for k in design.estimated if k not in self.noise_parameters)
+        models = (one for arm in arms for one in (arm.model, arm.at_rest) if one)
+        names = tuple(
+            dict.fromkeys((*estimated, *(name for one in models for name in one.parameters)))
         )
-        for output, times in (
-            pair for table in self._measured().values() for pair in table.items()
-        ):
-            if 0 < (count := len(times - {math.inf})) <= FEW_TIMES:
-                found[observables[output]] = min(count, found.get(observables[output], count))
-        return found
+        numbers = {
+            design.names[key]: QQ(Fraction(repr(design.nominal.get(key, 1.0))))
+            for key in design.estimated
+        }
+        vocabulary = replace(
+            with_formulas(written, {}), constants=names, inputs=(), outputs=(), values={}
+        )
+        notes = []
+        if noise := self.noise_parameters:
+            notes.append(f"Noise parameters, which get no verdict: {', '.join(noise)}.")
+        labels = {name: key for key, name in design.names.items()}
+        labels.update((row.output, row.observable) for row in design.rows)
+        return Study(
+            self.model, vocabulary, arms, names, lambda: numbers, None, tuple(notes), labels
+        )

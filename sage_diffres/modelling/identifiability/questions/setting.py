@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from sage.all import ZZ, Infinity
+from sage.all import QQ
 
-from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden, variable
-from sage_diffres.modelling.arguments import items_of, known_items, names_of, unknown_name
+from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden
+from sage_diffres.modelling.arguments import items_of, known_items, listing, names_of, unknown_name
 from sage_diffres.modelling.experiment import Experiment, Values
 from sage_diffres.modelling.forms import experiments as listed
-from sage_diffres.modelling.forms.phases import timeline
-from sage_diffres.modelling.forms.rational import naming
+from sage_diffres.modelling.forms.experiments import Arm
+from sage_diffres.modelling.forms.phases.timeline import Phase
 from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.identifiability.questions import quantities, runs
 from sage_diffres.modelling.identifiability.questions.phased import Phased
+from sage_diffres.modelling.identifiability.questions.quantities import Quantity as Quantity
+from sage_diffres.modelling.identifiability.questions.quantities import coordinate as coordinate
+from sage_diffres.modelling.identifiability.questions.study import Study
 from sage_diffres.modelling.identifiability.ranks import local
 from sage_diffres.modelling.identifiability.rivals.samples import NoAdmissiblePointError, Sampler
 from sage_diffres.modelling.identifiability.state_space import StateSpace
+from sage_diffres.rings.element import JetElement
 from sage_diffres.runtime.memo import Memo
-from sage_diffres.syntax.reading import read_value
-from sage_diffres.syntax.tokens import ParseError, spelled
-from sage_diffres.syntax.trees import as_text
+from sage_diffres.syntax.parser import Node
+from sage_diffres.syntax.tokens import ParseError
 
 if TYPE_CHECKING:
     from sage.rings.infinity import PlusInfinity
@@ -34,11 +37,13 @@ if TYPE_CHECKING:
     from sage_diffres.rings.arguments import Names
 
 # A number, Infinity, or a dict of known numbers for each experiment.
-Experiments: TypeAlias = "int | float | PlusInfinity | Sequence[Experiment | Values]"
+Experiments: TypeAlias = "int | float | PlusInfinity | Experiment | Sequence[Experiment | Values]"
 # True for all parameters and initial values, or some expressions.
 Positive: TypeAlias = "bool | Names"
 Functions: TypeAlias = dict[str, JetFraction]  # under the texts that name them
-_DATED = re.compile(r"([^\W\d]\w*)('*)\s*\(\s*(\w+)\s*\)")
+
+
+_WHOLE_CURVES = "This assumes that each observable is known as a whole curve, in each condition that measures it."
 
 
 class Options(NamedTuple):
@@ -48,59 +53,20 @@ class Options(NamedTuple):
     experiments: Any = 1
     positive: Any = ()
     unknown_inputs: Any = ()
-    sampled: bool = False
+    sampled: bool | None = None
+    functions: Any = None  # that the question is about
 
-
-class Quantity(NamedTuple):
-    """A function of the parameters and the states: its value at the start, or its whole curve."""
-
-    value: JetFraction
-    is_curve: bool = False
-
-
-def coordinate(name: str) -> JetFraction:
-    return variable(Symbol(name, 0))
-
-
-def _undated(written: WrittenModel, text: str) -> tuple[str, bool]:
-    """Write x for x(0) and for x(t), and tell whether it was the latter."""
-    dates = set[str]()
-
-    def bare(found: re.Match[str]) -> str:
-        if spelled(found[1]) not in written.varying or found[3] not in ("0", written.time):
-            return found[0]
-        dates.add(found[3])
-        return found[1] + found[2]
-
-    plain = _DATED.sub(bare, text)
-    if len(dates) > 1:
-        raise ValueError(f"{text} mixes values at time 0 with curves; ask about each apart")
-    return plain, written.time in dates
-
-
-def _quantity(setting: Setting, given: Any) -> Quantity:
-    """The added names are derived only if the text has a name that was not written."""
-    model = setting.model
-    if (text := as_text(given)) is None:
-        return Quantity(model._ring._member(given))
-    text, is_curve = _undated(setting.own, text)
-    try:
-        value = read_value(text, naming.unnamed(setting.own).tower.with_fractions())
-    except ParseError:
-        if setting.vocabulary or not setting.own.has_calls:
-            raise
-        value = model._ring._member(text)
-    return Quantity(value, is_curve)
-
-
-def _condition(setting: Setting, given: Any) -> JetFraction:
-    """Read an expression, or a strict inequality."""
-    if "=" in (text := str(given)) or len(sides := re.split("[<>]", text)) > 2:
-        raise ValueError(f"positive= takes expressions, or one strict inequality each, not {text}")
-    if len(sides) == 1:
-        return _quantity(setting, given).value
-    left, right = (_quantity(setting, side).value for side in sides)
-    return left - right if ">" in text else right - left
+    def definitions(self, written: WrittenModel) -> dict[str, Node]:
+        """Return a name for each formula in the options that has a function."""
+        conditions = () if isinstance(self.positive, bool) else items_of(self.positive)
+        sides = (
+            s
+            for item in conditions
+            for pair in quantities.inequalities(item).values()
+            for s in pair
+        )
+        asked = () if self.functions is None else items_of(self.functions)
+        return quantities.definitions(written, [*asked, *known_items(self.known), *sides])
 
 
 def _check_possible(conditions: Functions) -> None:
@@ -114,17 +80,6 @@ def _check_possible(conditions: Functions) -> None:
         ) from None
 
 
-def _repeats(experiments: Any) -> float:
-    if experiments in (math.inf, Infinity):
-        return math.inf
-    if isinstance(experiments, (str, bool, Iterable)) or experiments not in ZZ or experiments < 1:
-        raise ValueError(
-            "experiments must be a positive integer or Infinity, or a list with a dict of known "
-            f"numbers for each, not {experiments!r}"
-        )
-    return int(experiments)
-
-
 @dataclass(frozen=True)
 class Setting:
     """The ``forms`` are those of the model, or of so many listed ``copies`` of it together.
@@ -132,7 +87,7 @@ class Setting:
     That experiment is done so many times (``repeats``), each with its own inputs and start. The
     ``measured`` functions are further outputs. The ``memo`` holds the questions that were posed.
     With doses or switches the experiments are ``phased``, and the forms have further copies for the phases.
-    Questions are in the names of the model, or in those of a ``vocabulary``.
+    Questions are in the names of the model, or in those of a ``vocabulary``. The ``notes`` say what is assumed.
     """
 
     model: WithSimulation
@@ -145,6 +100,10 @@ class Setting:
     unknown_inputs: tuple[str, ...] = ()
     phased: Phased | None = None
     vocabulary: WrittenModel | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # those of the notes that nobody should overlook
+    labels: Mapping[str, str] = field(default_factory=dict)  # the user's words for some names
+    hidden_states: tuple[str, ...] = ()  # those that start from a steady state
     memo: Memo = field(default_factory=Memo, init=False, compare=False)
 
     @property
@@ -160,21 +119,47 @@ class Setting:
         """Return the setting in which the copies for the phases, or some of them, are a plain model."""
         return replace(self, forms=Forms(written) if written else self.forms, phased=None)
 
+    def _quantity(self, given: Any) -> Quantity:
+        """The added names are derived only if the text has a name that was not written."""
+        if (text := quantities.text_of(given)) is None:
+            is_element = isinstance(given, JetElement) and self.forms is not self.model._forms
+            return Quantity(given._value if is_element else self.model._ring._member(given))
+        text, is_curve = quantities.undated(self.own, text)
+        try:
+            return Quantity(quantities.rational(self.own, text), is_curve)
+        except ParseError:
+            if not self.model._written.has_calls:
+                raise
+            return Quantity(self.model._ring._member(text), is_curve)
+
     def _checked(self, text: str, value: JetFraction) -> JetFraction:
         own = self.own
-        if self.forms.written is not own:
-            for name in sorted(value.names() - self.forms.written.names):
+        names = (
+            own.reached(own.definitions[n] for n in value.names() if is_hidden(n)) | value.names()
+        )
+        for name in sorted(names.intersection(self.hidden_states)):
+            raise ValueError(f"{text} cannot be used, since {name} starts from a steady state")
+        if self.forms is not self.model._forms:
+            for name in sorted(names - self.forms.written.names, key=lambda n: (is_hidden(n), n)):
                 if name in own.names:
                     raise ValueError(f"{text} cannot be used, since experiments= gives {name}")
-                raise ValueError(
-                    f"with phases or a list of experiments, {text} cannot use the added {name}"
-                )
+                raise ValueError(f"{text} cannot use the added {name} here; write out its function")
         return value
 
     def quantities(self, given: Any) -> dict[str, Quantity]:
         """Read a list of functions, or one text with commas. States are those of the first experiment."""
-        found = {str(item).strip(): _quantity(self, item) for item in items_of(given)}
+        found = {str(item).strip(): self._quantity(item) for item in items_of(given)}
         return {text: Quantity(self._checked(text, f), kind) for text, (f, kind) in found.items()}
+
+    def everything(self) -> dict[str, Quantity]:
+        """Return each parameter and state, which a question is about by default."""
+        names = (*self.parameters, *self.states)
+        return {self.labels.get(name, name): Quantity(coordinate(name)) for name in names}
+
+    @property
+    def states(self) -> list[str]:
+        """The states whose values at time 0 can be asked about."""
+        return [name for name in self.own.states if name not in self.hidden_states]
 
     def in_each_copy(self, functions: Functions) -> Functions:
         found, own = {}, self.own
@@ -189,8 +174,7 @@ class Setting:
         return found
 
     def knowing(self, given: Any) -> Setting:
-        quantities = self.quantities(known_items(given))
-        values = {text: quantity.value for text, quantity in quantities.items()}
+        values = {text: f.value for text, f in self.quantities(known_items(given)).items()}
         return replace(self, known={**self.known, **self.in_each_copy(values)})
 
     def measuring(self, state: str) -> Setting:
@@ -212,18 +196,22 @@ class Setting:
     def with_positive(self, given: Any) -> Setting:
         if given is True:
             starts = [
-                listed.own_name(self.own, s, k) for k in range(self.copies) for s in self.own.states
+                listed.own_name(self.own, s, k) for k in range(self.copies) for s in self.states
             ]
             states = (s for s in starts if not self.is_number_at_start(s))
             return replace(self, positive={n: coordinate(n) for n in (*self.parameters, *states)})
         if given is False or not (items := items_of(given)):
             return self
-        conditions = {str(item).strip(): _condition(self, item) for item in items}
+        conditions = {
+            text: self._quantity(larger).value - self._quantity(smaller).value
+            for item in items
+            for text, (larger, smaller) in quantities.inequalities(item).items()
+        }
         _check_possible(conditions)
         return replace(self, positive=self.in_each_copy(conditions))
 
     def _with_unknown_inputs(self, given: Any) -> Setting:
-        own, names = self.model._written, names_of(given)
+        own, names = self.own, names_of(given)
         for name in (name for name in names if name not in own.inputs):
             hint = "; list it in the model's inputs= too" if name in own.parameters else ""
             raise unknown_name(f"the model has no input {name}{hint}", name, own.inputs)
@@ -234,41 +222,78 @@ class Setting:
         return replace(self, unknown_inputs=tuple(dict.fromkeys(copies)))
 
 
-def _in_phases(model: WithSimulation, models: Sequence[WrittenModel]) -> Setting:
-    numbers = timeline.nominal_numbers(model)
-    runs = [timeline.timeline(written, numbers).phases for written in models]
-    parameters = sorted({name for written in models for name in written.parameters})
-    return Setting(model, model._forms).in_phases(Phased(runs, parameters))
+def _sparse_warning(study: Study, every: Iterable[tuple[Arm, Sequence[Phase]]]) -> tuple[str, ...]:
+    fewest: dict[str, int] = {}
+    for arm, run in every:
+        for name, count in runs.sparse_curves(arm, run, study.parameters):
+            label = study.labels.get(name, name)
+            fewest[label] = min(count, fewest.get(label, count))
+    counts = listing([f"{label} ({count})" for label, count in fewest.items()])
+    warning = (
+        f"Some curves have too few time points, so the data may tell less: {counts}. "
+        "identifiability(sampled=True) takes the real times."
+    )
+    return (warning,) if fewest else ()
 
 
-def _repeated_in_phases(model: WithSimulation, known: Any, repeats: float) -> Setting:
+def _in_phases(start: Setting, study: Study, arms: Sequence[Arm]) -> Setting:
+    numbers = study.numbers()
+    every = [runs.phases(arm, numbers) for arm in arms]
+    if study.has_times:
+        warned = _sparse_warning(study, zip(arms, every))
+        start = replace(start, notes=(_WHOLE_CURVES, *warned, *start.notes), warnings=warned)
+    near = None
+    if any(map(runs.reaches_a_steady_state, arms)):
+        near = {name: numbers.get(name, QQ(1)) for name in study.parameters}
+    return start.in_phases(Phased(every, study.parameters, near))
+
+
+def _repeated_in_phases(start: Setting, study: Study, known: Any) -> Setting:
     """Take one experiment more than raise the rank, as for a smooth model."""
-    found, lacking = _in_phases(model, [model._written]), math.inf
-    assert found.phased
-    while found.copies < repeats and (found.phased.open_starts or model._written.inputs):
+    (arm,), found, free = study.arms, _in_phases(start, study, study.arms), math.inf
+    assert found.phased and study.repeats
+    while found.copies < study.repeats and (found.phased.open_starts or arm.model.inputs):
         protocol, _ = found.phased.question(found.knowing(known).known.values(), ())
-        if lacking == (lacking := len(local.ranks(protocol).free_parameters)):
+        before, free = free, len(local.ranks(protocol).free_parameters)
+        if free == before:
             break
-        found = _in_phases(model, [model._written] * (found.copies + 1))
+        found = _in_phases(start, study, [arm] * (found.copies + 1))
         assert found.phased
     return found
 
 
-def setting(model: WithSimulation, options: Options) -> Setting:
-    """Read and check the options."""
-    known, experiments, positive, inputs, _ = options
-    written = model._written
-    if not written.outputs:
-        raise ValueError("the model has no outputs; add y = ..., or pass outputs=")
-    if isinstance(experiments, (list, tuple)) and experiments:
-        every = [listed.applied(written, listed.read_experiment(written, e)) for e in experiments]
-        if any(map(timeline.has_phases, every)):
-            found = _in_phases(model, every)
+def without_experiments(study: Study) -> Setting:
+    """Return a setting that can read the quantities of a study, and no more."""
+    model, first = study.model, study.arms[0].model
+    forms = model._forms
+    if first is not model._written or study.repeats is None:
+        constants = dict.fromkeys((*first.constants, *study.parameters))
+        forms = Forms(replace(first, constants=tuple(constants)))
+    is_steady = any(arm.at_rest for arm in study.arms)
+    hidden = study.vocabulary.defined if is_steady else ()
+    return Setting(
+        model,
+        forms,
+        vocabulary=study.vocabulary,
+        notes=study.notes,
+        labels=study.labels,
+        hidden_states=tuple(name for name in hidden if name in study.vocabulary.states),
+    )
+
+
+def setting(study: Study, options: Options) -> Setting:
+    """Put the arms into the form that exact methods take, and read the other options."""
+    study = study.defining(options.definitions(study.vocabulary))
+    found = without_experiments(study)
+    if study.has_times or not all(map(runs.is_smooth, study.arms)):
+        if study.repeats:
+            found = _repeated_in_phases(found, study, options.known)
         else:
-            forms = Forms(listed.together(dict(enumerate(every))))
-            found = Setting(model, forms, copies=len(every))
-    elif timeline.has_phases(written):
-        found = _repeated_in_phases(model, known, _repeats(experiments))
+            found = _in_phases(found, study, study.arms)
+    elif study.repeats:
+        found = replace(found, repeats=study.repeats)
     else:
-        found = Setting(model, model._forms, repeats=_repeats(experiments))
-    return found.knowing(known).with_positive(positive)._with_unknown_inputs(inputs)
+        together = listed.together(dict(enumerate(arm.model for arm in study.arms)))
+        found = replace(found, forms=Forms(together), copies=len(study.arms))
+    found = found.knowing(options.known).with_positive(options.positive)
+    return found._with_unknown_inputs(options.unknown_inputs)

@@ -28,15 +28,26 @@ def _parameters(given: Setting) -> dict[str, Quantity]:
     return {name: Quantity(coordinate(name)) for name in given.parameters}
 
 
-def counts_of_parameters(given: Setting, together: bool) -> dict[str, Count]:
-    """Count the values of each locally identifiable parameter, or of their tuple under the key ``""``."""
+def _counts(given: Setting, together: bool) -> tuple[dict[str, Count], list[str]]:
     asked = _parameters(given)
     ranks, repeats = posing.settled_ranks(given, asked)
     question = posing.for_fibres(given, asked)
     groups = {name: question.values[name] for name, is_seen in zip(asked, ranks.seen) if is_seen}
+    left_out = [name for name in asked if name not in groups]
     if together:
         groups = {"": [value for (value,) in groups.values()]}
-    return dict(zip(groups, counts.counts(repeats.of(question), list(groups.values()))))
+    return dict(zip(groups, counts.counts(repeats.of(question), list(groups.values())))), left_out
+
+
+def counts_of_parameters(given: Setting, together: bool) -> dict[str, Count]:
+    """Count the values of each locally identifiable parameter, or of their tuple under the key ``""``."""
+    return _counts(given, together)[0]
+
+
+def number_of_solutions(given: Setting) -> tuple[Count, list[str]]:
+    """Count the values of the locally identifiable parameters together, and name the others."""
+    found, left_out = _counts(given, together=True)
+    return found[""], [given.labels.get(name, name) for name in left_out]
 
 
 def _symbol(given: Setting, key: Any) -> Symbol:

@@ -6,16 +6,20 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
+from sage_diffres.modelling.arguments import names_of
 from sage_diffres.modelling.identifiability import verdicts
 from sage_diffres.modelling.identifiability.questions import posing
 from sage_diffres.modelling.identifiability.questions.posing import Asked, Repeats
 from sage_diffres.modelling.identifiability.questions.setting import (
+    Options,
     Quantity,
     Setting,
-    coordinate,
+    without_experiments,
 )
+from sage_diffres.modelling.identifiability.questions.study import Study
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.identifiability.verdicts import GLOBALLY, LOCALLY, UNDECIDED, Verdict
 from sage_diffres.modelling.report import IdentifiabilityReport
@@ -95,7 +99,7 @@ def _in_phases(given: Setting, asked: Asked, seen: Sequence[str], hear: Hearer) 
         }
 
     doubt = ""
-    if given.phased.links:
+    if given.phased.end_values:
         with contextlib.suppress(UndecidedError):
             _on_copies(given.as_one_model(given.phased.exact_part()), left(), settle, True)
     if left():
@@ -138,8 +142,7 @@ def as_report(
     words = {text: verdict.word for text, verdict in found.items()}
     reasons = {text: verdict.reason for text, verdict in found.items()}
     remarks = {text: verdict.remark for text, verdict in found.items() if verdict.remark}
-    notes = ["Here locally means at least locally."] * is_local + list(notes)
-    return IdentifiabilityReport(words, reasons, notes, remarks, at_start)
+    return IdentifiabilityReport(words, reasons, notes, remarks, at_start, is_local)
 
 
 def _is_given(given: Setting, text: str, quantity: Quantity) -> bool:
@@ -165,19 +168,12 @@ def _report(
 
 
 def report(
-    prepare: Callable[[], Setting],
-    functions: Any,
-    local: bool,
-    timeout: float | None,
-    notes: Sequence[str] = (),
-    labels: Mapping[str, str] | None = None,
+    prepare: Callable[[], Setting], functions: Any, local: bool, timeout: float | None
 ) -> IdentifiabilityReport:
-    """Make the setting and take the two steps, all within the timeout. Some names print as their ``labels``."""
+    """Make the setting and take the two steps, all within the timeout."""
     left = countdown(timeout)
     given = work.run(prepare, timeout, may_fork=False)
-    names = (*given.parameters, *given.own.states)
-    asked = {(labels or {}).get(name, name): Quantity(coordinate(name)) for name in names}
-    asked = asked if functions is None else given.quantities(functions)
+    asked = given.everything() if functions is None else given.quantities(functions)
     found, repeats = work.run(lambda: _local_step(given, asked), timeout)
     seen = [text for text, verdict in found.items() if verdict.word == LOCALLY]
 
@@ -190,4 +186,31 @@ def report(
         found.update((text, GIVEN) for text in seen if _is_given(given, text, asked[text]))
         if seen := [text for text in seen if found[text] != GIVEN]:
             found.update(zip(seen, global_step(decide, seen, left())))
-    return _report(given, found, local, notes)
+    return _report(given, found, local, given.notes)
+
+
+def sampled_report(study: Study, options: Options) -> IdentifiabilityReport:
+    """Take the rank at the times at which the arms are sampled. That gives only local verdicts."""
+    if not study.has_times:
+        raise ValueError("sampled=True needs sample times; give an Experiment its times=")
+    if names_of(options.unknown_inputs):
+        raise ValueError("the rank at the sample times takes no unknown_inputs=")
+    study = study.defining(options.definitions(study.vocabulary))
+    given = without_experiments(study)
+    asked = given.everything() if options.functions is None else given.quantities(options.functions)
+    for text in (text for text, quantity in asked.items() if quantity.is_curve):
+        raise ValueError(
+            f"{text} is a whole curve, of which samples say nothing; pass sampled=False"
+        )
+    known = given.knowing(options.known).with_positive(options.positive).known.values()
+    from sage_diffres.modelling.identifiability.sampled import sampled_verdicts
+
+    found = sampled_verdicts(
+        study.arms,
+        study.parameters,
+        {text: posing.formula_of(given.forms, quantity.value) for text, quantity in asked.items()},
+        [posing.formula_of(given.forms, value) for value in known],
+        study.numbers(),
+    )
+    given = replace(given, copies=len(study.arms))
+    return _report(given, found.verdicts, True, [*found.notes, *given.notes])

@@ -141,6 +141,7 @@ class Draft(NamedTuple):
     time: str
     values: dict[str, str]
     nominal: dict[str, str]
+    stimuli: tuple[str, ...]  # the inputs that are the file's own functions of the time
 
     def model(self, cls: Callable[..., Model]) -> Model:
         lines, roles = self.lines, (self.inputs, self.outputs, self.algebraic, self.time)
@@ -180,4 +181,7 @@ def drafted(
     if not lines:
         raise ValueError("the model in the file has no species, parameter or compartment")
     placed = [(line, _place(element)) for line, element in lines]
-    return Draft(placed, all_inputs, list(observed), algebraic, network.time, numbers, nominal)
+    stimuli = tuple(word for word in all_inputs if word not in driven)
+    return Draft(
+        placed, all_inputs, list(observed), algebraic, network.time, numbers, nominal, stimuli
+    )
