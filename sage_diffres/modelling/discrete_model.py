@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sage.all import QQ, PolynomialRing
-
-from sage.rings.polynomial.multi_polynomial import MPolynomial
-from sage.structure.sage_object import SageObject
+from sage.all import QQ
 
 from sage_diffres.algorithms.recurrences import routes, solving
 from sage_diffres.algorithms.recurrences.rules import ShiftRules
 from sage_diffres.jets import tower
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
-from sage_diffres.modelling import display
 from sage_diffres.modelling.arguments import model_text, names_of, one_name
-from sage_diffres.modelling.expressions import formula_latex, formulas
-from sage_diffres.modelling.forms.rational.recurrences import Fractions
-from sage_diffres.modelling.forms.written_recurrence import dated, term_of, terms_in
+from sage_diffres.modelling.base import Model, coefficient_ring
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.forms import circuits
+from sage_diffres.modelling.forms.rational import recurrences
 from sage_diffres.modelling.identifiability.questions import discrete as questions
 from sage_diffres.modelling.readers import files
 from sage_diffres.modelling.readers.sbml.draft import content_of
 from sage_diffres.modelling.readers.text import recurrences as reading
+from sage_diffres.modelling.readers.text.layout import Declarations
 from sage_diffres.modelling.simulation import discrete as simulation
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.difference.elements import DifferencePolynomial
@@ -35,6 +33,7 @@ from sage_diffres.runtime import work
 from sage_diffres.runtime.work import in_session
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.saving import Public
+from sage_diffres.syntax.tokens import ParseError
 from sage_diffres.syntax.trees import as_text
 from sage_diffres.systems.difference.system import DifferenceSystem
 
@@ -47,14 +46,8 @@ class _Fractions(NamedTuple):
     added: dict[str, Node]
 
 
-def _at_start(tree: Node) -> Node:
-    return formulas.substituted(
-        tree, lambda w: formulas.name(dated(t)) if (t := term_of(w)) else None
-    )
-
-
 @checked
-class DiscreteModel(SageObject):
+class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
     r"""
     A model in discrete time, with states, inputs, outputs and constant parameters.
 
@@ -103,60 +96,51 @@ class DiscreteModel(SageObject):
             named = {one_name(key): as_text(value) or str(value) for key, value in outputs.items()}
             lines += (f"{name} = {formula}" for name, formula in named.items() if formula != name)
             outputs = list(named)
-        declared = reading.Declarations(
+        declared = Declarations(
             names_of(inputs),
             None if outputs is None else names_of(outputs),
-            None if index is None else one_name(index),
+            time=None if index is None else one_name(index),
         )
         self._written = work.run(lambda: reading.read_model("\n".join(lines), declared))
+        self._nominal = {}
         self._systems: dict[tuple[str, ...], DifferenceSystem] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         model = self._written
-        return Public("DiscreteModel"), (model.text, model.inputs, model.outputs, model.index)
+        return Public("DiscreteModel"), (model.text, model.inputs, model.outputs, model.time)
 
-    def _key(self) -> tuple[Any, ...]:
-        model, (equations, initial, added) = self._written, self._fractions
-        calls = {name: formulas.text(call) for name, call in added.items()}
-        return model.index, set(model.inputs), model.outputs, equations, initial, calls
+    def _roles(self) -> tuple[object, ...]:
+        return self._written.time, frozenset(self._written.inputs), self._written.outputs
+
+    def _polynomials(self) -> tuple[object, ...]:
+        equations, initial, added = self._fractions
+        return equations, initial, {name: formulas.text(call) for name, call in added.items()}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, DiscreteModel) and self._key() == other._key()
+        """Models are equal if their formulas are. That is mostly seen without multiplying out."""
+        if not isinstance(other, DiscreteModel):
+            return False
+        first, second = self._written, other._written
+        if self._roles() != other._roles():
+            return False
+        try:
+            if circuits.have_equal_formulas(first, second):
+                return True
+            return (
+                first.has_calls or second.has_calls
+            ) and self._polynomials() == other._polynomials()
+        except ParseError:
+            return first == second
 
     def __hash__(self) -> int:
-        return hash((self._written.index, self._written.outputs))
-
-    def _repr_(self) -> str:
-        model = self._written
-        parts = {
-            "states": model.states,
-            "inputs": model.inputs,
-            "outputs": model.outputs,
-            "parameters": model.parameters,
-        }
-        extra = {
-            "algebraic": [n for n in model.orders if n not in (*model.states, *model.outputs)],
-            "values": [f"{name} = {formulas.text(tree)}" for name, tree in model.values.items()],
-            "initial values": [
-                f"{dated(term)} = {formulas.text(_at_start(tree))}"
-                for term, tree in model.initial.items()
-            ],
-        }
-        return display.roles("Discrete model", parts, extra)
-
-    def _latex_(self) -> str:
-        model = self._written
-        sides = [(left, right) for left, _, right in model.equations if right]
-        sides += ((formulas.name(name), tree) for name, tree in model.values.items())
-        sides += ((formulas.name(dated(s)), _at_start(tree)) for s, tree in model.initial.items())
-        return display.aligned([" &= ".join(map(formula_latex.latex, pair)) for pair in sides])
+        return hash(self._roles())
 
     @cached_property
     def _fractions(self) -> _Fractions:
         model = self._written
 
         def multiplied_out() -> _Fractions:
-            reader = Fractions(model.text, (*model.sequences, *model.parameters, model.index))
+            reader = recurrences.reader(model)
             equations = {leader: reader.value(tree) for leader, tree in model.formulas.items()}
             initial = {term: reader.value(tree) for term, tree in model.initial.items()}
             return _Fractions(equations, initial, reader.added)
@@ -167,19 +151,18 @@ class DiscreteModel(SageObject):
     def _added(self) -> dict[str, Node]:
         """The calls that are constants."""
         model = self._written
-        calls = self._fractions.added.items() if model.calls else ()
-        return {n: f for n, f in calls if not terms_in(f) and model.index not in formulas.names(f)}
+        calls = self._fractions.added.items() if model.has_calls else ()
+        return {name: call for name, call in calls if formulas.names(call) <= model.standing}
+
+    def _ring_with(self, added: Iterable[str]) -> DifferencePolynomialRing:
+        model = self._written
+        constants = (name for name in model.constants if name != model.time)
+        base = coefficient_ring([*constants, *added, model.time])
+        return DifferencePolynomialRing(base, model.varying, model.time)
 
     @cached_property
     def _ring(self) -> DifferencePolynomialRing:
-        model = self._written
-        names = [*model.constants, *self._added, model.index]
-        return DifferencePolynomialRing(
-            PolynomialRing(QQ, len(names), names), model.sequences, model.index
-        )
-
-    def _wrapped(self, names: Sequence[str]) -> tuple[DifferencePolynomial, ...]:
-        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+        return self._ring_with(self._added)
 
     def _checked(self, value: JetFraction) -> JetFraction:
         for name in sorted(value.names().difference(self._ring._tower.names)):
@@ -192,13 +175,6 @@ class DiscreteModel(SageObject):
 
     def _differences(self) -> dict[Symbol, JetFraction]:
         return {s: variable(s) - self._checked(f) for s, f in self._fractions.formulas.items()}
-
-    def _measured(self) -> tuple[str, ...]:
-        if not self._written.outputs:
-            raise ValueError(
-                "the model has no outputs; add y(n) = ..., pass outputs=, or use state_equation"
-            )
-        return self._written.outputs
 
     def _new_system(self, kept: tuple[str, ...]) -> DifferenceSystem:
         ring, differences = self._ring, self._differences()
@@ -220,73 +196,6 @@ class DiscreteModel(SageObject):
         system = self._new_system(self._measured())
         answer = routes.eliminate(system._problem, False, system._form)
         return answer.values if answer else []
-
-    def _of_state(self, state: ElementLike) -> DifferenceSystem:
-        name = self._ring._name(state)
-        if name in self._written.inputs:
-            raise ValueError(f"{name} is an input, so it satisfies no equation")
-        return self._system((name,))
-
-    def ring(self) -> DifferencePolynomialRing:
-        r"""
-        Return the difference polynomial ring of all the model's names, in which its results lie.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import DiscreteModel
-            sage: DiscreteModel("x(n+1) = a*x(n) + u(n); y(n) = x(n)").ring().gens()
-            (y(n), u(n), x(n))
-        """
-        return self._ring
-
-    def states(self) -> tuple[DifferencePolynomial, ...]:
-        r"""
-        Return the sequences whose first terms must be given.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import DiscreteModel
-            sage: DiscreteModel("f(n) = f(n-1) + f(n-2); y(n) = f(n)^2").states()
-            (f(n),)
-        """
-        return self._wrapped(self._written.states)
-
-    def inputs(self) -> tuple[DifferencePolynomial, ...]:
-        r"""
-        Return the inputs.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import DiscreteModel
-            sage: DiscreteModel("x[k+1] = x + u", inputs="u").inputs()
-            (u(k),)
-        """
-        return self._wrapped(self._written.inputs)
-
-    def outputs(self) -> tuple[DifferencePolynomial, ...]:
-        r"""
-        Return the outputs.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import DiscreteModel
-            sage: DiscreteModel("x(n+1) = z(n); z(n) = x(n)^2; y(n) = x(n) + z(n)").outputs()
-            (y(n),)
-        """
-        return self._wrapped(self._written.outputs)
-
-    def parameters(self) -> tuple[MPolynomial, ...]:
-        r"""
-        Return the constant parameters, in alphabetical order, as elements of the base ring.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import DiscreteModel
-            sage: DiscreteModel("x(n+1) = r*x(n)*(1 - x(n)/K) + n").parameters()
-            (K, r)
-        """
-        base = self._ring.base_ring()
-        return tuple(tower.generator(base, name) for name in self._written.parameters)
 
     def added_variables(self) -> dict[str, str]:
         r"""
@@ -379,7 +288,7 @@ class DiscreteModel(SageObject):
             sage: DiscreteModel("x(n+1) = 1 - a*x(n)^2 + y(n); y(n+1) = b*x(n)").state_equation("x")
             x(n+2) + a*x(n+1)^2 - b*x(n) - 1
         """
-        return self._of_state(state).eliminant()
+        return self._system((self._with_an_equation(state),)).eliminant()
 
     @in_session
     def linear_recurrence(
@@ -394,7 +303,7 @@ class DiscreteModel(SageObject):
             sage: DiscreteModel("f(n+2) = f(n+1) + f(n); s(n+1) = s(n) + f(n)^2").linear_recurrence("s")
             s(n+4) - 3*s(n+3) + 3*s(n+1) - s(n)
         """
-        return self._of_state(state).linear_recurrence()
+        return self._system((self._with_an_equation(state),)).linear_recurrence()
 
     @classmethod
     @in_session

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
+from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.expressions.formula_latex import latex, name
 from sage_diffres.modelling.forms.events import Event
+from sage_diffres.modelling.forms.terms import at_start, dated
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.readers.timed import FLAGS
 from sage_diffres.syntax.parser import Node
@@ -48,43 +50,36 @@ def _event_as_latex(event: Event, time: str) -> str:
         _occasion(event, time), lambda words: r"\text{" + words.replace("_", " ") + "}", latex
     )
     changes = (
-        name(word) + "'" * order + rf" \leftarrow {latex(value)}"
-        for (word, order), value in event.changes.items()
+        rf"{_derivative_as_latex(symbol)} \leftarrow {latex(value)}"
+        for symbol, value in event.changes.items()
     )
     return rf"& {occasion}\colon " + r",\; ".join(changes)
 
 
-def roles(
-    title: str, parts: Mapping[str, Sequence[str]], extra: Mapping[str, Sequence[str]]
-) -> str:
-    """Return a line for each part, and for each extra one that is not empty."""
-    shown = {**parts, **{role: entries for role, entries in extra.items() if entries}}
-    lines = (f"  {role}: {', '.join(entries) or 'none'}" for role, entries in shown.items())
-    return "\n".join([title, *lines])
+def _derivative_as_latex(symbol: Symbol) -> str:
+    return name(symbol.name) + "'" * symbol.order
 
 
-def aligned(rows: Sequence[str]) -> str:
-    body = " \\\\\n".join(rows)
-    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+def _initial_values(model: WrittenModel) -> list[str]:
+    return [
+        f"{dated(symbol) if model.is_discrete else symbol_text(symbol) + '(0)'} = "
+        + formulas.text(at_start(value))
+        for symbol, value in model.initial.items()
+    ]
 
 
 def summary(model: WrittenModel, nominal: Mapping[str, str]) -> str:
     """List each name under its role, so that a typo shows."""
-    parts: dict[str, Sequence[str]] = {
-        "states": model.states,
-        "inputs": model.inputs,
-        "outputs": model.outputs,
-        "parameters": model.parameters,
-    }
     idle = [word for word in nominal if word.rstrip("'") not in model.names]
-    extra: dict[str, Sequence[str]] = {
+    roles: dict[str, Sequence[str]] = {
+        "states": model.states or ["none"],
+        "inputs": model.inputs or ["none"],
+        "outputs": model.outputs or ["none"],
+        "parameters": model.parameters or ["none"],
         "algebraic": model.algebraic,
-        "time": [model.time] * (model.time in model.constants),
+        "time": [model.time] * (model.time in model.constants and not model.is_discrete),
         "values": [f"{word} = {formulas.text(value)}" for word, value in model.values.items()],
-        "initial values": [
-            f"{symbol_text(symbol)}(0) = {formulas.text(value)}"
-            for symbol, value in model.initial.items()
-        ],
+        "initial values": _initial_values(model),
         "inputs that stand for functions of the time": [
             f"{word} = {nominal[word]}" for word in model.inputs if word in nominal
         ],
@@ -93,7 +88,16 @@ def summary(model: WrittenModel, nominal: Mapping[str, str]) -> str:
     timed = [*(event_text(event, model.time) for event in model.events), *model.infusions]
     if len(timed) > _MOST_LISTED:
         timed[_MOST_LISTED:] = [f"and {len(timed) - _MOST_LISTED} more events"]
-    return "\n".join([roles("ODE model", parts, extra), *(f"  {line}" for line in timed)])
+    lines = [f"{role}: {', '.join(entries)}" for role, entries in roles.items() if entries]
+    return "\n  ".join(["Discrete model" if model.is_discrete else "ODE model", *lines, *timed])
+
+
+def equations_as_text(model: WrittenModel) -> str:
+    """Return the equations and the initial values as they can be typed, without the values."""
+    sides = ((left, right or formulas.number(0)) for left, _, right in model.equations)
+    kept = (pair for owner, pair in zip(model.owners, sides) if owner not in model.values)
+    lines = [" = ".join(map(formulas.text, pair)) for pair in kept]
+    return "\n".join([*lines, *_initial_values(model)])
 
 
 def equations_as_latex(model: WrittenModel) -> str:
@@ -102,7 +106,13 @@ def equations_as_latex(model: WrittenModel) -> str:
     lines += (
         (name(word), latex(f)) for word, f in model.values.items() if word not in model.owners
     )
-    for (word, order), value in model.initial.items():
-        lines.append((name(word) + "'" * order + "(0)", latex(value)))
+    for symbol, value in model.initial.items():
+        start = (
+            latex(formulas.name(dated(symbol)))
+            if model.is_discrete
+            else f"{_derivative_as_latex(symbol)}(0)"
+        )
+        lines.append((start, latex(at_start(value))))
     rows = [f"{left} &= {right}" for left, right in lines]
-    return aligned([*rows, *(_event_as_latex(event, model.time) for event in model.events)])
+    body = " \\\\\n".join([*rows, *(_event_as_latex(event, model.time) for event in model.events)])
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"

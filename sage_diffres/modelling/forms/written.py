@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,10 @@ class WrittenModel:
 
     The ``formulas`` give each owner's highest derivative, where its equation is linear in that. A
     model *is explicit* if they give everything, one after the other.
+
+    The step from one order to the next is the derivative, or the shift if the model *is discrete*. The
+    time is then the index, and in a tree each term is one name, such as ``x(n+1)``. Its formulas have
+    the values put in, and no term before the index.
     """
 
     text: str
@@ -38,16 +42,19 @@ class WrittenModel:
     initial: Mapping[Symbol, Node]
     equations: tuple[Equation, ...]
     owners: tuple[str | None, ...]
-    definitions: Mapping[str, Node]
-    nominal: Mapping[str, str]  # the defaults that the text gives
-    is_literal: bool
-    has_pi: bool
-    formulas: Mapping[Symbol, Node]
-    is_explicit: bool
+    definitions: Mapping[str, Node] = field(default_factory=dict)
+    nominal: Mapping[str, str] = field(default_factory=dict)  # the defaults that the text gives
+    is_literal: bool = False
+    has_pi: bool = False
+    formulas: Mapping[Symbol, Node] = field(default_factory=dict)
+    is_explicit: bool = False
     events: tuple[Event, ...] = ()
     infusions: tuple[str, ...] = ()  # as text; each is already a term of an equation
     # The parameters that may have been meant as the independent variable.
     possible_variables: tuple[str, ...] = field(default=(), compare=False)
+    is_discrete: bool = False
+    undefined: frozenset[Symbol] = frozenset()  # such as y(0), where y(n) = x(n) - x(n-1)
+    has_decimals: bool = False  # only noted in discrete time, where terms may be exact
 
     def error(self, node: Node, cause: str) -> ParseError:
         return error_at(self.text, node.offset, cause)
@@ -84,6 +91,26 @@ class WrittenModel:
         return dict(self.formulas.keys())
 
     @cached_property
+    def first_terms(self) -> tuple[Symbol, ...]:
+        """The terms, or the derivatives, from which the formulas give all later ones."""
+        terms = (Symbol(name, k) for name, order in self.orders.items() for k in range(order))
+        return tuple(term for term in terms if term not in self.undefined)
+
+    @cached_property
+    def observed(self) -> tuple[Symbol, ...]:
+        """The first term of each output that has a value."""
+        skipped = [term.name for term in self.undefined]
+        return tuple(Symbol(name, skipped.count(name)) for name in self.outputs)
+
+    @property
+    def index(self) -> str:
+        return self.time
+
+    @property
+    def sequences(self) -> tuple[str, ...]:
+        return self.varying
+
+    @cached_property
     def numbers(self) -> dict[str, Any]:
         """The values that plain arithmetic makes rational."""
         found: dict[str, Any] = {}
@@ -112,6 +139,11 @@ class WrittenModel:
         shown = formulas.text(switch)[:80]
         return self.error(switch, f"the switch {shown} can only be simulated")
 
+    def check_has_no_switch(self) -> None:
+        for tree in self.trees_without_events():
+            if switch := next(filter(formulas.is_switch, formulas.nodes(tree)), None):
+                raise self.switch_refusal(switch)
+
     def calls(self, node: Node) -> Iterator[Node]:
         """Yield the outermost calls in a formula; a power is one, unless its exponent is an integer."""
         is_call = node.kind == "call"
@@ -137,3 +169,54 @@ class WrittenModel:
             found |= new
             pending += filter(None, (self.values.get(n) or self.definitions.get(n) for n in new))
         return found
+
+
+def hashable(tree: Node) -> Node:
+    """Return a tree whose sums and products have tuples of signs, so that a call can be looked up."""
+    value = tuple(tree.value) if tree.kind in ("sum", "product") else tree.value
+    return Node(tree.kind, tree.offset, value, tuple(map(hashable, tree.children)))
+
+
+def from_trees(
+    origin: WrittenModel,
+    table: Mapping[Symbol, Node],
+    outputs: Iterable[str],
+    initial: Mapping[Symbol, Node] | None = None,
+    constraints: Sequence[Node] = (),
+) -> WrittenModel:
+    """Return the differential model with these formulas for its leaders; each constraint is zero.
+
+    It has the text and the time of its ``origin``, and those of its inputs and values that are used.
+    """
+
+    def leader(name: str, order: int) -> Node:
+        node = formulas.name(name)
+        return Node("derivative", 0, (order, None), (node,)) if order else node
+
+    solved = {symbol: hashable(tree) for symbol, tree in table.items()}
+    start = {symbol: hashable(tree) for symbol, tree in (initial or {}).items()}
+    defined = tuple(name for name, _ in solved)
+    words = set(defined).union(
+        *map(formulas.names, (*table.values(), *start.values(), *constraints))
+    )
+    used = formulas.with_all_needed(words, origin.values)
+    equations = [Equation(leader(*symbol), "=", tree) for symbol, tree in solved.items()]
+    equations += (Equation(hashable(tree), "=", formulas.number(0)) for tree in constraints)
+    return WrittenModel(
+        text=origin.text,
+        time=origin.time,
+        inputs=tuple(name for name in origin.inputs if name in used),
+        outputs=tuple(outputs),
+        defined=defined,
+        states=tuple(name for name, order in solved if order),
+        constants=tuple(sorted(used.difference(defined, origin.inputs, origin.values))),
+        values={name: tree for name, tree in origin.values.items() if name in used},
+        initial=start,
+        equations=tuple(equations),
+        owners=(*defined, *[None] * len(constraints)),
+        definitions={name: tree for (name, order), tree in solved.items() if not order},
+        is_literal=origin.is_literal,
+        has_pi=origin.has_pi and "pi" in used,
+        formulas=solved,
+        is_explicit=not constraints,
+    )

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
-from sage.all import QQ, PolynomialRing
-
-from sage.rings.polynomial.multi_polynomial import MPolynomial
-from sage.structure.sage_object import SageObject
-
 from sage_diffres.algorithms.functions.added import meaning
-from sage_diffres.jets.fraction import Symbol, variable
+from sage_diffres.jets.fraction import variable
 from sage_diffres.modelling import display
 from sage_diffres.modelling.arguments import formula_texts, model_text, names_of
+from sage_diffres.modelling.base import Model, coefficient_ring
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.rational import naming
@@ -43,7 +39,15 @@ from sage_diffres.syntax.saving import Public
 from sage_diffres.syntax.tokens import ParseError, spelled
 
 
-class ODEModelBase(SageObject):
+def _ring_of(named: naming.Naming, time: str) -> DifferentialPolynomialRing:
+    names = named.tower.parameters
+    derivation = {name: 1 for name in names if name == time}
+    return DifferentialPolynomialRing(
+        coefficient_ring(names), named.tower.indeterminates, derivation
+    )
+
+
+class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
     """A written model with its nominal values, its ring, and its equality."""
 
     _is_stored: bool
@@ -89,6 +93,16 @@ class ODEModelBase(SageObject):
         given = {**self._written.nominal, **(nominal or {})}
         self._nominal = numeric_values.nominal_texts(self._written, given)
 
+    @classmethod
+    def _from_written(cls, written: WrittenModel) -> Self:
+        """Return a model that was made from trees. Its text is only printed, to be saved."""
+        model = cls.__new__(cls)
+        model._text, model._observed, model._nominal = display.equations_as_text(written), None, {}
+        model._fixed = {name: formulas.text(tree) for name, tree in written.values.items()}
+        model._declared = Declarations(algebraic=written.algebraic)
+        model._keep(lambda: written)
+        return model
+
     def _source(self) -> Source:
         """Return the text's statements, followed by those that the arguments add."""
         declared = self._declared
@@ -132,11 +146,7 @@ class ODEModelBase(SageObject):
 
     @cached_property
     def _ring(self) -> DifferentialPolynomialRing:
-        described = self._naming.tower
-        names = described.parameters
-        base = PolynomialRing(QQ, len(names), names) if names else QQ
-        derivation = {name: 1 for name in names if name == self._written.time}
-        return DifferentialPolynomialRing(base, described.indeterminates, derivation)
+        return _ring_of(self._naming, self._written.time)
 
     def _arguments(self, values: Mapping[str, str]) -> tuple[Any, ...]:
         model = self._written
@@ -184,82 +194,16 @@ class ODEModelBase(SageObject):
     def __hash__(self) -> int:
         return hash((self._written.inputs, self._written.outputs))
 
-    def _repr_(self) -> str:
-        return display.summary(self._written, self._nominal)
+    def _state_names(self) -> Sequence[str]:
+        added = (entry.name for entry in self._naming.moving if not entry.is_algebraic)
+        return (*self._written.states, *added)
 
-    def _latex_(self) -> str:
-        return display.equations_as_latex(self._written)
-
-    def _wrapped(self, names: tuple[str, ...]) -> tuple[DifferentialPolynomial, ...]:
-        return tuple(self._ring._wrap(variable(Symbol(name, 0))) for name in names)
+    def _parameter_names(self) -> Sequence[str]:
+        return [name for name, rate in self._naming.tower.derivation.parameters.items() if not rate]
 
     @cached_property
     def _nominal_formulas(self) -> dict[str, Node]:
         return {name: formulas.read(text) for name, text in self._nominal.items()}
-
-    def ring(self) -> DifferentialPolynomialRing:
-        r"""
-        Return the differential polynomial ring of all the model's names, in which its results lie.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: ODEModel("x' = a*x + u; y = x", inputs="u").ring().gens()
-            (y, u, x)
-        """
-        return self._ring
-
-    def states(self) -> tuple[DifferentialPolynomial, ...]:
-        r"""
-        Return the states, including those added for functions.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: ODEModel("x' = A*exp(B*t)*x").states()
-            (x, exp1)
-        """
-        added = (entry.name for entry in self._naming.moving if not entry.is_algebraic)
-        return self._wrapped((*self._written.states, *added))
-
-    def inputs(self) -> tuple[DifferentialPolynomial, ...]:
-        r"""
-        Return the inputs.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: ODEModel("x' = u - x", inputs="u").inputs()
-            (u,)
-        """
-        return self._wrapped(self._written.inputs)
-
-    def outputs(self) -> tuple[DifferentialPolynomial, ...]:
-        r"""
-        Return the outputs.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: ODEModel("x' = z; z = x^2; y = x + z").outputs()
-            (y,)
-        """
-        return self._wrapped(self._written.outputs)
-
-    def parameters(self) -> tuple[MPolynomial, ...]:
-        r"""
-        Return the constant parameters, in alphabetical order, as elements of the base ring.
-
-        EXAMPLES::
-
-            sage: from sage_diffres import ODEModel
-            sage: ODEModel("x' = r*x*(1 - x/K) + t").parameters()
-            (K, r)
-        """
-        pairs = zip(
-            self._naming.tower.derivation.parameters.values(), self._ring.base_ring().gens()
-        )
-        return tuple(generator for rate, generator in pairs if not rate)
 
     def added_variables(self) -> dict[str, str]:
         r"""

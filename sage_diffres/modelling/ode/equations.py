@@ -155,13 +155,6 @@ class WithEquations(WithPhases):
         order, unknowns = BlockOrder([kept, self._written.inputs]), self._unknowns(kept)
         return prime.Elimination(self._ring._tower, self._form.rules, unknowns, order, options)
 
-    def _measured(self) -> tuple[str, ...]:
-        if not self._written.outputs:
-            raise ValueError(
-                "the model has no outputs; add y = ..., pass outputs=, or use state_equation"
-            )
-        return self._written.outputs
-
     def _eliminated(
         self, kept: tuple[str, ...], options: prime.Options
     ) -> list[DifferentialPolynomial]:
@@ -264,12 +257,8 @@ class WithEquations(WithPhases):
             sage: ODEModel("x' = -x/10 - y; y' = x").state_equation("x")
             10*x'' + x' + 10*x
         """
-        name = self._ring._name(state)
-        if name in self._written.inputs:
-            raise ValueError(f"{name} is an input, so it satisfies no equation")
-        return self._eliminated(
-            (name,), prime.Options(algorithm, proof, seed, max_size, as_executor(executor))
-        )[0]
+        options = prime.Options(algorithm, proof, seed, max_size, as_executor(executor))
+        return self._eliminated((self._with_an_equation(state),), options)[0]
 
     @in_session
     def monic_coefficients(

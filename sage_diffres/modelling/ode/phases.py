@@ -2,43 +2,32 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Self
 
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.phases import timeline
 from sage_diffres.modelling.forms.phases.formulas_of_states import formula_of
-from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.forms.written import WrittenModel, from_trees
 from sage_diffres.modelling.ode.simulated import WithSimulation
 from sage_diffres.runtime.work import in_session
-from sage_diffres.syntax.printing import symbol_text
 
 _SPANS_SHOWN = 3  # of those that recur
 
 
-def _text(whole: WrittenModel, phase: WrittenModel) -> str:
+def _alone(whole: WrittenModel, phase: WrittenModel) -> WrittenModel:
     """A parameter to which an event gives a state's value is a parameter again."""
     names = {timeline.as_state(name): formulas.name(name) for name in whole.changed_parameters}
-    return "\n".join(
-        f"{symbol_text(symbol)} = {formulas.text(formulas.substituted(node, names.get))}"
+    table = {
+        symbol: formulas.substituted(node, names.get)
         for symbol, node in phase.formulas.items()
-        if symbol.name not in names and symbol.name not in phase.values
-    )
+        if symbol.name not in names
+    }
+    return replace(from_trees(phase, table, phase.outputs), is_literal=True)
 
 
 class WithPhases(WithSimulation):
     """The smooth pieces of a model."""
-
-    def _of_phase(self, text: str, phase: WrittenModel) -> Self:
-        used = phase.reached(phase.formulas.values()).union(phase.outputs)
-        return type(self)(
-            text,
-            [name for name in phase.inputs if name in used],
-            phase.outputs,
-            [name for name in phase.algebraic if name in phase.definitions],
-            phase.time,
-            {name: formulas.text(node) for name, node in phase.values.items() if name in used},
-            literal=True,
-        )
 
     @in_session
     def phases(self, *, timeout: float | None = None) -> dict[str, Self]:
@@ -65,7 +54,7 @@ class WithPhases(WithSimulation):
         ends = [*(f" < {start}" for start in starts[1:]), ""]
         spans: dict[Self, list[str]] = {}
         for phase, start, end in zip(every[:-1] if is_cut else every, starts, ends):
-            model = self._of_phase(_text(written, phase.model), phase.model)
+            model = self._from_written(_alone(written, phase.model))
             spans.setdefault(model, []).append(f"{start} < {written.time}{end}")
         return {
             ", ".join([*own[:_SPANS_SHOWN], "..."] if is_cut and len(own) > 1 else own): model

@@ -14,6 +14,7 @@ from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol
 from sage_diffres.jets.tower import Tower
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import circuits
+from sage_diffres.modelling.forms.terms import term_of
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.reading import Reader
@@ -40,7 +41,13 @@ class Naming:
 def unnamed(model: WrittenModel) -> Naming:
     """Return just the names that were written."""
     rates = Derivation({name: ONE if name == model.time else ZERO for name in model.constants})
-    return Naming(Tower(QQ, rates, model.varying), (), {}, rates)
+    varying = model.varying
+    if model.is_discrete:  # no step relates the terms in one formula, so each is a variable
+        trees = (*model.formulas.values(), *model.initial.values())
+        varying = tuple(
+            sorted({word for f in trees for word in formulas.names(f) if term_of(word)})
+        )
+    return Naming(Tower(QQ, rates, varying), (), {}, rates)
 
 
 class ModelReader(Reader):
@@ -123,6 +130,8 @@ def _needed(added: Sequence[Added], values: Iterable[JetFraction]) -> tuple[Adde
 
 def _parts_with_calls(model: WrittenModel) -> list[Node]:
     """Return each short equation that has a call, as one formula, and the calls of a long one."""
+    if model.is_discrete:
+        return [call for tree in model.formulas.values() for call in model.calls(tree)]
     built, found = circuits.ModelCircuit(model, {}, prolongs=False), []
     for left, _, right in model.equations:
         whole = Node("sum", left.offset, (False, True), (left, right)) if right else left
@@ -135,9 +144,7 @@ def named(model: WrittenModel) -> Naming:
     """Raise a ``ParseError`` at a switch, or a call whose relations to the others have no rational form."""
     if not model.has_calls:
         return unnamed(model)
-    for tree in model.trees_without_events():
-        if switch := next(filter(formulas.is_switch, formulas.nodes(tree)), None):
-            raise model.switch_refusal(switch)
+    model.check_has_no_switch()
     plain, parts = unnamed(model).tower, _parts_with_calls(model)
 
     def read(table: Functions) -> Naming:

@@ -9,13 +9,12 @@ from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.modelling.arguments import items_of, known_items
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
-from sage_diffres.modelling.forms.written_recurrence import (
-    WrittenRecurrence,
-    calls_in,
+from sage_diffres.modelling.forms.terms import (
     dated,
     moved,
     term_node,
 )
+from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability.orbits import fibre, functions, local
 from sage_diffres.modelling.identifiability.orbits.space import OrbitSpace
 from sage_diffres.modelling.identifiability.questions import unrolled, verdicts
@@ -44,26 +43,26 @@ if TYPE_CHECKING:
 Asked: TypeAlias = Mapping[str, Sequence[Node]]
 
 
-def _read(model: WrittenRecurrence, given: Any, length: int = 1) -> dict[str, list[Node]]:
+def _read(model: WrittenModel, given: Any, length: int = 1) -> dict[str, list[Node]]:
     """Text that writes out the index stands for so many terms, and an element for the first."""
     found = {}
     for item in items_of(given):
         text = as_text(item) or str(item)
         tree, has_index = reading.read_formula(model, text)
         count = length if has_index and isinstance(item, str) else 1
-        found[str(item).strip()] = [moved(tree, step, model.index) for step in range(count)]
+        found[str(item).strip()] = [moved(tree, step, model.time) for step in range(count)]
     return found
 
 
-def _everything(model: WrittenRecurrence) -> dict[str, list[Node]]:
+def _everything(model: WrittenModel) -> dict[str, list[Node]]:
     found = {name: [formulas.name(name)] for name in model.parameters}
     for term in model.first_terms:
-        found[dated(term) if term.order else term.name] = [term_node(term, model.index)]
+        found[dated(term) if term.order else term.name] = [term_node(term, model.time)]
     return found
 
 
-def _fraction(model: WrittenRecurrence, tree: Node) -> JetFraction:
-    if call := next(calls_in(tree), None):
+def _fraction(model: WrittenModel, tree: Node) -> JetFraction:
+    if call := next(model.calls(tree), None):
         raise ValueError(f"{formulas.text(call)} is not a rational function of the model's names")
     return Fractions(model.text, ()).value(tree).trimmed()
 
@@ -73,7 +72,7 @@ def _space(self: DiscreteModel, known: Sequence[Node]) -> OrbitSpace:
     return OrbitSpace(
         {leader: _fraction(model, tree) for leader, tree in model.formulas.items()},
         {term: _fraction(model, tree) for term, tree in model.initial.items()},
-        model.index,
+        model.time,
         tuple(Symbol(name, 0) for name in model.parameters),
         tuple(term for term in model.first_terms if term not in model.initial),
         frozenset(model.inputs),
@@ -82,7 +81,7 @@ def _space(self: DiscreteModel, known: Sequence[Node]) -> OrbitSpace:
     )
 
 
-def _known(model: WrittenRecurrence, given: Any) -> list[Node]:
+def _known(model: WrittenModel, given: Any) -> list[Node]:
     return [tree for (tree,) in _read(model, known_items(given)).values()]
 
 
@@ -126,7 +125,7 @@ def _rational_verdicts(
     if is_local:
         return found
     numbers = (term for term, value in space.initial.items() if value.is_number())
-    stated = {*space.known, *(_fraction(model, term_node(t, model.index)) for t in numbers)}
+    stated = {*space.known, *(_fraction(model, term_node(t, model.time)) for t in numbers)}
     found.update((text, GIVEN) for text, group in groups.items() if stated.issuperset(group))
     seen = {text: groups[text] for text, verdict in found.items() if verdict.word == LOCALLY}
 
@@ -180,7 +179,7 @@ def identifiability(
     model = self._written
     given = work.run(lambda: _known(model, known), timeout, may_fork=False)
     self._measured()
-    if model.calls:
+    if model.has_calls:
         length = unrolled.length(model)
         asked = _everything(model) if functions is None else _read(model, functions, length)
         found = unrolled.verdicts(model, asked, given, local, timeout)
@@ -208,7 +207,7 @@ def identifiable_functions(
     """
     self._measured()
     given = _known(self._written, known)
-    if self._written.calls:
+    if self._written.has_calls:
         found = unrolled.functions(self._written, given, states)
     else:
         found = functions.identifiable(_space(self, given), self._first_relations, states)

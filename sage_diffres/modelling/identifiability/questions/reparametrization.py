@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import itertools
-import re
-import sys
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from sage.all import QQ
-
 from sage_diffres.algorithms.functions.added import PI
-from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
-from sage_diffres.jets.tower import Tower
-from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
+from sage_diffres.modelling import display
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.forms.phases.formulas_of_states import formula_of, leaf
+from sage_diffres.modelling.forms.written import WrittenModel, from_trees
 from sage_diffres.modelling.identifiability.fields import calls, generators, rewriting
 from sage_diffres.modelling.identifiability.fields.vocabulary import Vocabulary
 from sage_diffres.modelling.identifiability.questions import posing
@@ -26,7 +25,7 @@ from sage_diffres.modelling.identifiability.questions.setting import (
 )
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
 from sage_diffres.rings.element import DifferentialElement
-from sage_diffres.syntax import printing
+from sage_diffres.syntax.parser import Node
 
 if TYPE_CHECKING:
     from sage_diffres.modelling.ode.base import ODEModelBase
@@ -56,7 +55,7 @@ def _named(
 
 
 class _Writer:
-    """Writes functions of a space's coordinates as text, in new names."""
+    """Writes functions of a space's coordinates as formulas in new names."""
 
     def __init__(
         self, model: WrittenModel, space: StateSpace, constants: Functions, states: Functions
@@ -65,65 +64,62 @@ class _Writer:
         given = [name for name in given if name not in model.parameters]
         named = {**constants, **states, **{name: coordinate(name) for name in given}}
         self.vocabulary = Vocabulary(space, {Symbol(hidden(n), 0): f for n, f in named.items()})
-        self._plain = {Symbol(hidden(name), 0): name for name in named}
-        taken = {*named, *model.inputs}
-        spare = (name for k in itertools.count() if (name := f"call{k}") not in taken)
-        self._plain.update(zip(self.vocabulary.calls, spare))
-        rates = Derivation(dict.fromkeys((*constants, *given), ZERO))
-        others = (name for name in self._plain.values() if name not in rates.parameters)
-        self._tower = Tower(QQ, rates, (*others, *model.inputs))
+        self._names = {Symbol(hidden(name), 0): Symbol(name, 0) for name in named}
 
-    def _call(self, tag: Symbol) -> str:
+    def _leaf(self, tag: Symbol) -> Node:
         """The exponential of a multiple of a logarithm is written as a power."""
-        function, argument, degree = self.vocabulary.calls[tag]
         calls_of = self.vocabulary.calls
+        if tag not in calls_of:
+            return leaf(self._names.get(tag, tag))
+        function, argument, degree = calls_of[tag]
         for inner in (s for s in argument.symbols() if s in calls_of and function == "exp"):
             exponent = argument / variable(inner)
             if calls_of[inner].function == "log" and inner not in exponent.symbols():
-                return f"(({self.shown(calls_of[inner].argument)})^({self.shown(exponent)}))"
+                return formulas.power(
+                    self.in_names(calls_of[inner].argument), self.in_names(exponent)
+                )
         if function == "root" and degree > 2:
-            return f"(({self.shown(argument)})^(1/{degree}))"
-        return f"{'sqrt' if function == 'root' else function}({self.shown(argument)})"
+            return formulas.power(self.in_names(argument), formulas.number((1, degree)))
+        return formulas.call("sqrt" if function == "root" else function, self.in_names(argument))
 
-    def shown(self, in_tags: JetFraction) -> str:
-        plain = in_tags.renamed(lambda s: Symbol(self._plain[s], 0) if s in self._plain else s)
-        used = {
-            self._plain[s]: self._call(s) for s in in_tags.symbols() if s in self.vocabulary.calls
-        }
-        text = printing.show(plain, self._tower, sys.maxsize)
-        text = re.sub(r"\w+", lambda word: used.get(word[0], word[0]), text)
-        return re.sub(r"(?<![\w)])\((\w+)\)", r"\1", text)  # no brackets around one name
+    def in_names(self, in_tags: JetFraction) -> Node:
+        return formula_of(in_tags, self._leaf)
 
-    def text(self, value: JetFraction) -> str:
-        return self.shown(self.vocabulary.written(value))
+    def formula(self, value: JetFraction) -> Node:
+        return self.in_names(self.vocabulary.written(value))
 
 
 def _equations(
     model: WrittenModel, generic: StateSpace, constants: Functions, states: Functions
-) -> list[str]:
+) -> tuple[dict[Symbol, Node], list[Node]]:
+    """Return the formulas of the rates and the outputs, and the relations among the states."""
     writer = _Writer(model, generic, constants, states)
-    sides = {f"{name}'": generic.derivative(value) for name, value in states.items()}
-    sides.update((name, f) for name, f in zip(model.outputs, generic.outputs) if name not in states)
-    lines = [f"{left} = {writer.text(value)}" for left, value in sides.items()]
+    sides = {Symbol(name, 1): generic.derivative(value) for name, value in states.items()}
+    outputs = zip(model.outputs, generic.outputs)
+    sides.update((Symbol(name, 0), value) for name, value in outputs if name not in states)
+    table = {leader: writer.formula(value) for leader, value in sides.items()}
     tags = {
         tag: f for tag, f in writer.vocabulary.tags.items() if tag not in writer.vocabulary.calls
     }
     relations = rewriting.relations(generic, tags, [Symbol(hidden(name), 0) for name in states])
-    return lines + [f"{writer.shown(relation)} = 0" for relation in relations]
+    return table, list(map(writer.in_names, relations))
 
 
 def _initial_values(
     model: WrittenModel, space: StateSpace, constants: Functions, states: Functions
-) -> list[str]:
+) -> dict[Symbol, Node]:
     """A state whose start is a generator that nothing else needs gets no initial value."""
     writer = _Writer(model, space.static(()), constants, {})
-    texts = {name: writer.text(space.at_start(value)) for name, value in states.items()}
-    words = re.findall(r"\w+", " ".join(texts.values()))
+    starts = {Symbol(name, 0): writer.formula(space.at_start(f)) for name, f in states.items()}
+    uses = Counter(name for start in starts.values() for name in formulas.names(start))
 
-    def is_open(text: str) -> bool:
-        return text in constants and _has_states(space, constants[text]) and words.count(text) == 1
+    def is_open(start: Node) -> bool:
+        is_generator = start.kind == "name" and start.value in constants
+        return (
+            is_generator and _has_states(space, constants[start.value]) and uses[start.value] == 1
+        )
 
-    return [f"{name}(0) = {text}" for name, text in texts.items() if not is_open(text)]
+    return {state: start for state, start in starts.items() if not is_open(start)}
 
 
 def _identifiable(space: StateSpace) -> Sequence[JetFraction]:
@@ -170,16 +166,14 @@ def reparametrized(
     constants, states = _new_names(given.forms.naming_if_any().tower.names, model, space, generic)
     in_rates = _in_rates(space, generic, constants)
     try:
-        lines = _equations(model, generic, in_rates, states)
-        lines += _initial_values(model, space, constants, states) if model.initial else []
+        table, relations = _equations(model, generic, in_rates, states)
+        initial = _initial_values(model, space, constants, states) if model.initial else {}
     except ArithmeticError:
         cause = "the model cannot be written in its identifiable functions and its calls"
         raise UndecidedError(_TOO_SPECIAL if model.initial else cause) from None
-    words = set(re.findall(r"\w+", text := "\n".join(lines)))
-    inputs = [name for name in model.inputs if name in words]
-    meanings = {
-        **states,
-        **{name: f for name, f in constants.items() if name in words or name in in_rates},
-    }
-    result = cls(text, inputs, list(model.outputs), time=model.time)
+    origin = replace(model, values={}, is_literal=False)
+    written = from_trees(origin, table, model.outputs, initial, relations)
+    result = cls._from_written(replace(written, text=display.equations_as_text(written)))
+    kept = {name: f for name, f in constants.items() if name in written.names or name in in_rates}
+    meanings = {**states, **kept}
     return result, {name: as_element(given, space, value) for name, value in meanings.items()}

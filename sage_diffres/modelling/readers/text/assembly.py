@@ -8,18 +8,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sage.all import QQ
+
 from sage_diffres.algorithms.elimination.primes.solved import are_leaders
-from sage_diffres.jets.fraction import Symbol
+from sage_diffres.jets.derivation import Derivation
+from sage_diffres.jets.fraction import ONE, ZERO, Symbol
+from sage_diffres.jets.tower import Tower
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.readers.text import leaders
 from sage_diffres.modelling.readers.text.layout import Declarations, Layout
 from sage_diffres.modelling.readers.text.resolving import Resolver
-from sage_diffres.modelling.readers.text.syntax import orders_in
+from sage_diffres.modelling.readers.text.syntax import name_of, orders_in
 from sage_diffres.rings.base_rings import USUAL_VARIABLES
 from sage_diffres.syntax.dialects.common import Source
-from sage_diffres.syntax.parser import MAX_EXPONENT, Node
+from sage_diffres.syntax.parser import FUNCTIONS, MAX_EXPONENT, Node
+from sage_diffres.syntax.reading import Reader
 from sage_diffres.syntax.tokens import is_prime
 
 
@@ -47,9 +52,37 @@ def _check_lists(layout: Layout, outputs: Sequence[str]) -> None:
                 raise ValueError(f"the equations have no {role} {name}")
 
 
+class _Derivatives(Reader):
+    """Finds names and their derivatives, with the checks of a ring's reader. It computes nothing."""
+
+    def __init__(self, layout: Layout, constants: list[str]) -> None:
+        rates = dict.fromkeys((*constants, *layout.values), ZERO) | {layout.time: ONE}
+        varying = (name for name in (*layout.inputs, *layout.defined) if name not in rates)
+        super().__init__(layout.text, Tower(QQ, Derivation(rates), tuple(varying)))
+        self.layout = layout
+
+    def leaf(self, node: Node) -> Node | None:
+        if formulas.is_switch(node) and not name_of(node, self.layout.time):
+            return None
+        if symbol := self._symbol(node):
+            name = Node("name", node.offset, symbol.name)
+            order = symbol.order, None
+            return Node("derivative", node.offset, order, (name,)) if symbol.order else name
+        if node.kind == "call" and (node.value not in FUNCTIONS or self.known(node.value)):
+            self.call(node)  # names the fault
+        if node.kind == "power":
+            self.check_power_is_meant(node)
+        return None
+
+
 def _as_written(layout: Layout, outputs: Sequence[str]) -> WrittenModel:
-    constants = layout.parameters()
-    resolver = Resolver(layout, constants)
+    constants, values = layout.parameters(), dict[str, Node]()
+    resolver = Resolver(layout.text, _Derivatives(layout, constants).leaf)
+    changed = {symbol.name for event in layout.events for symbol in event.changes}
+    for name, node in layout.values.items():
+        values[name] = resolver.tree(node)
+        if name not in changed:
+            resolver.numbers[name] = formulas.exact(values[name], resolver.numbers)
     equations = tuple(map(resolver.equation, layout.equations))
     definitions = {
         owner: equation.right
@@ -65,16 +98,13 @@ def _as_written(layout: Layout, outputs: Sequence[str]) -> WrittenModel:
         defined=tuple(layout.defined),
         states=tuple(name for name in layout.defined if name in layout.states),
         constants=tuple(constants),
-        values=resolver.values,
+        values=values,
         initial={symbol: resolver.tree(node) for symbol, node in layout.initial.items()},
         equations=equations,
         owners=tuple(layout.owners),
         definitions=definitions,
         nominal=dict(layout.source.nominal),
         is_literal=layout.is_literal,
-        has_pi=False,
-        formulas={},
-        is_explicit=False,
         events=tuple(event.mapped(resolver.tree) for event in layout.events),
         infusions=tuple(layout.infusions),
     )
@@ -163,7 +193,7 @@ def _degree(node: Node, degrees: Mapping[str, int], numbers: Mapping[str, Any]) 
 
 
 def _check_degrees(model: WrittenModel, layout: Layout) -> None:
-    """In a chain of constants such as a = b*b, b = c*c, each link doubles the exponents."""
+    """In a chain of constants such as a = b*b, b = c*c, each step doubles the exponents."""
     constants = {n: f for n, f in model.definitions.items() if n not in layout.varying}
     needs = {name: sorted(formulas.names(formula)) for name, formula in constants.items()}
     if not any(other in constants for others in needs.values() for other in others):

@@ -8,7 +8,7 @@ from sage_diffres.algorithms.elimination.primes.solved import are_leaders
 from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
-from sage_diffres.modelling.forms.written_recurrence import moved, term_of, terms_in
+from sage_diffres.modelling.forms.terms import moved, term_of, terms_in
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.printing import symbol_text
 from sage_diffres.syntax.tokens import ParseError, error_at

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from sage_diffres.jets.fraction import Symbol
+from sage_diffres.modelling.expressions.formulas import names
 from sage_diffres.modelling.readers.text.syntax import (
     differentiated,
     marked_switches,
@@ -194,21 +195,30 @@ def _power_of_euler(node: Node) -> Node:
     return node
 
 
-def _with_exponentials(source: Source, equations: Sequence[Equation], time: str) -> list[Equation]:
-    """Read ``e^x`` as ``exp(x)``, unless ``e`` is also a name."""
-    offsets = []
+def with_exponentials(
+    equations: Sequence[Equation], is_exponent: Callable[[Node], bool]
+) -> tuple[list[Equation], list[Node]]:
+    """Read ``e^x`` as ``exp(x)``. Return the powers that were read so, too."""
+    powers = []
 
     def rule(node: Node) -> Node:
-        is_power_of_e = node.kind == "power" and node.children[0][::2] == ("name", "e")
-        if not is_power_of_e or not any(part.kind == "name" for part in walk(node.children[1])):
+        if (
+            node.kind != "power"
+            or node.children[0][::2] != ("name", "e")
+            or not is_exponent(node.children[1])
+        ):
             return node
-        offsets.append(node.offset)
+        powers.append(node)
         return Node("call", node.offset, "exp", node.children[1:])
 
-    found = [rewritten(equation, rule) for equation in equations]
-    if offsets and any("e" in names_in(side, time) for e in found for side in (e.left, e.right)):
+    return [rewritten(equation, rule) for equation in equations], powers
+
+
+def _with_euler(source: Source, equations: Sequence[Equation], time: str) -> list[Equation]:
+    found, powers = with_exponentials(equations, lambda exponent: bool(names(exponent)))
+    if powers and any("e" in names_in(side, time) for e in found for side in (e.left, e.right)):
         cause = "e is a name here, so this power is ambiguous; write exp(...), or rename e"
-        raise error_at(source.text, offsets[0], cause)
+        raise error_at(source.text, powers[0].offset, cause)
     return found
 
 
@@ -267,7 +277,7 @@ def parse(
             clock, spelling = word, "t"
             equations = [rewritten(equation, _by_the_time) for equation in equations]
     if "e" in words:
-        equations = _with_exponentials(source, equations, clock)
+        equations = _with_euler(source, equations, clock)
     if guess and "exp" in words:
         equations = [rewritten(equation, _power_of_euler) for equation in equations]
     if guess and (found := _DerivativeNames(source, equations, spelling, listed, inputs).found()):

@@ -5,22 +5,27 @@ from __future__ import annotations
 import graphlib
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.arguments import check_in_model, unknown_name
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.forms.written_recurrence import (
-    WrittenRecurrence,
+from sage_diffres.modelling.forms.terms import (
     dated,
     symbol_of,
     term_node,
+    term_of,
     terms_in,
 )
+from sage_diffres.modelling.forms.written import WrittenModel, hashable
 from sage_diffres.modelling.readers.source import check_is_model_text
 from sage_diffres.modelling.readers.text.latest_terms import Solver, Statement
+from sage_diffres.modelling.readers.text.layout import Declarations
+from sage_diffres.modelling.readers.text.notation import with_exponentials
+from sage_diffres.modelling.readers.text.resolving import Resolver
+from sage_diffres.modelling.readers.text.syntax import walk
 from sage_diffres.syntax import escapes, shifts
 from sage_diffres.syntax.lowered import Rewriting
 from sage_diffres.syntax.parser import FUNCTIONS, SWITCHES, Equation, Node
@@ -28,13 +33,6 @@ from sage_diffres.syntax.shifts import MIXED, ShiftParser
 from sage_diffres.syntax.tokens import ParseError, Token, error_at, spelled
 
 _CALLS = {*FUNCTIONS, *SWITCHES}
-
-
-@dataclass(frozen=True)
-class Declarations:
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...] | None
-    index: str | None
 
 
 def _index(text: str) -> str:
@@ -47,7 +45,7 @@ def _index(text: str) -> str:
     return spelled(next(on_the_left, terms[0])["index"])
 
 
-class Resolver:
+class _Terms:
     """Turns each term into one name. A bare sequence is its term at the index."""
 
     def __init__(self, text: str, index: str, sequences: Collection[str]) -> None:
@@ -72,36 +70,29 @@ class Resolver:
             raise self.error(node, f"a sequence starts at {self.index} = 0; count from there")
         return None if is_moving else Symbol(word, place)
 
-    def tree(self, node: Node, is_at_start: bool = False) -> Node:
-        """At the start, ``x(1)`` is read as the term ``x(n+1)``."""
-        if node.kind == "sum" and node.value == [False]:  # brackets
-            return self.tree(node.children[0], is_at_start)
+    def _leaf(self, node: Node, is_at_start: bool) -> Node | None:
         if node.kind == "derivative":
             raise self.error(node, f"{MIXED}; for derivatives alone, use ODEModel")
         word = spelled(node.value) if node.kind in ("name", "call") else ""
         if node.kind == "name":
             stem = shifts.stem_before_index(word, self.index, self.sequences) or word
-            is_term = stem in self.sequences
-            return (
-                term_node(Symbol(stem, 0), self.index, node.offset)
-                if is_term
-                else node._replace(value=word)
-            )
-        if node.kind == "call" and word in self.sequences:
-            if term := self.fixed_term(node):
-                if not is_at_start:
-                    advice = f"write {dated(term)} = {word}0, and use that parameter"
-                    raise self.error(node, f"an equation cannot use a fixed term; {advice}")
-                return term_node(term, self.index, node.offset)
-            steps = shifts.checked_steps(self.text, node, self.index)[1]
-            return term_node(Symbol(word, steps), self.index, node.offset)
-        if node.kind == "call" and word not in _CALLS:
+            if stem in self.sequences:
+                return term_node(Symbol(stem, 0), self.index, node.offset)
+            return node._replace(value=word)
+        if word in self.sequences:
+            if (term := self.fixed_term(node)) and not is_at_start:
+                advice = f"write {dated(term)} = {word}0, and use that parameter"
+                raise self.error(node, f"an equation cannot use a fixed term; {advice}")
+            term = term or Symbol(word, shifts.checked_steps(self.text, node, self.index)[1])
+            return term_node(term, self.index, node.offset)
+        if word and word not in _CALLS:
             cause = f"{word} is no function, and no sequence in {self.index}; write * for a product"
             raise self.error(node, cause)
-        fewest, most = SWITCHES.get(word, (0, len(node.children)))
-        if not fewest <= len(node.children) <= most:
-            raise self.error(node, f"{word} is given the wrong number of arguments")
-        return node._replace(children=tuple(self.tree(part, is_at_start) for part in node.children))
+        return None
+
+    def tree(self, node: Node, is_at_start: bool = False) -> Node:
+        """At the start, ``x(1)`` is read as the term ``x(n+1)``."""
+        return Resolver(self.text, lambda part: self._leaf(part, is_at_start)).tree(node)
 
 
 def in_order_of_use(table: Mapping[Symbol, Node]) -> list[Symbol]:
@@ -113,34 +104,20 @@ def in_order_of_use(table: Mapping[Symbol, Node]) -> list[Symbol]:
         raise ValueError(f"the value of {error.args[1][0].name} depends on itself") from None
 
 
-def _with_exponentials(sides: list[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
-    """Read e^x as exp(x), unless the text also has a name e."""
-
-    def rewritten(node: Node) -> Node:
-        parts = tuple(map(rewritten, node.children))
-        is_euler = node.kind == "power" and (parts[0].kind, parts[0].value) == ("name", "e")
-        if is_euler and parts[1].kind != "number":
-            return Node("call", node.offset, "exp", parts[1:])
-        return node._replace(children=parts)
-
-    found = [(rewritten(left), rewritten(right)) for left, right in sides]
-    is_a_name = any(
-        node.value == "e" for pair in found for side in pair for node in formulas.nodes(side)
-    )
-    return sides if is_a_name else found
-
-
 class _Assembly:
     def __init__(self, text: str, index: str, declared: Declarations, tokens: list[Token]) -> None:
         self.text, self.index, self.declared, self.tokens = text, index, declared, tokens
         equations = ShiftParser(text, index, False, tokens, has_switches=True).equations()
+        found, _ = with_exponentials(equations, lambda exponent: exponent.kind != "number")
+        is_e_a_name = any(
+            node.value == "e" for left, _, right in found for node in walk(left, right)
+        )
         self.sides: list[tuple[Node, Node]] = []
-        for left, relation, right in equations:
+        for left, relation, right in equations if is_e_a_name else found:
             if relation != "=" or right is None:
                 raise error_at(text, left.offset, "a model has only equations; this is none")
             self.sides.append((left, right))
-        self.sides = _with_exponentials(self.sides)
-        self.resolver = Resolver(text, index, self._sequences())
+        self.terms = _Terms(text, index, self._sequences())
 
     def _subscripted(self, found: Collection[str]) -> set[str]:
         """Return the x of each ``x_n``, in a text that writes the index as a subscript."""
@@ -158,13 +135,7 @@ class _Assembly:
 
     def _sequences(self) -> set[str]:
         """A name is a sequence if it has the index, or if it is defined by something that moves."""
-        calls = (
-            n
-            for pair in self.sides
-            for side in pair
-            for n in formulas.nodes(side)
-            if n.kind == "call"
-        )
+        calls = (node for pair in self.sides for node in walk(*pair) if node.kind == "call")
         indexed = (n for n in calls if (shifts.position(n.children[0], self.index) or (0,))[0])
         found = {spelled(node.value) for node in indexed} - _CALLS - {self.index}
         found.update(self.declared.inputs)
@@ -172,12 +143,12 @@ class _Assembly:
         defined = {spelled(left.value): right for left, right in self.sides if left.kind == "name"}
         found.update(word for word in self.declared.outputs or () if word in defined)
         while True:
-            resolver = Resolver(self.text, self.index, found)
+            terms = _Terms(self.text, self.index, found)
             open_names = (w for w in defined if w not in found and not w.endswith(f"_{self.index}"))
             trees = (
-                (word, resolver.tree(defined[word], is_at_start=True))
+                (word, terms.tree(defined[word], is_at_start=True))
                 for word in open_names
-                if not resolver.numbered_term(word)
+                if not terms.numbered_term(word)
             )
             new = {
                 word for word, tree in trees if terms_in(tree) or self.index in formulas.names(tree)
@@ -194,7 +165,7 @@ class _Assembly:
             if not extents.is_short(found[word]) and numbers[word] is not None:
                 found[word] = formulas.number(numbers[word])._replace(offset=given[word].offset)
             if cause := extents.obstacle(found[word]):
-                raise self.resolver.error(given[word], f"the value of {word} {cause}")
+                raise self.terms.error(given[word], f"the value of {word} {cause}")
         return found
 
     @cached_property
@@ -203,42 +174,42 @@ class _Assembly:
         trees = (
             right
             for left, right in self.sides
-            if left.kind != "name" or not self.resolver.numbered_term(left.value)
+            if left.kind != "name" or not self.terms.numbered_term(left.value)
         )
         return {spelled(word) for tree in trees for word in formulas.names(tree)}
 
     def _initial_value(self, left: Node, right: Node) -> tuple[Symbol, Node] | None:
         """A name such as R_0 is the term R(0) only if no recurrence has it as a parameter."""
-        resolver = self.resolver
-        if term := resolver.fixed_term(left):
-            return term, resolver.tree(right, is_at_start=True)
+        terms = self.terms
+        if term := terms.fixed_term(left):
+            return term, terms.tree(right, is_at_start=True)
 
         def image(word: str) -> Node | None:
-            term = None if word in self._names_in_use else resolver.numbered_term(word)
+            term = None if word in self._names_in_use else terms.numbered_term(word)
             return term and term_node(term, self.index)
 
         if left.kind != "name" or not (own := image(spelled(left.value))):
             return None
-        return symbol_of(own.value), formulas.substituted(resolver.tree(right, True), image)
+        return symbol_of(own.value), formulas.substituted(terms.tree(right, True), image)
 
     def _sorted(self) -> tuple[list[tuple[Node, Node]], dict[Symbol, Node], dict[str, Node]]:
         """Return the equations, the initial values, and the values of constants."""
-        resolver, equations = self.resolver, []
+        terms, equations = self.terms, []
         initial, values = dict[Symbol, Node](), dict[str, Node]()
         for left, right in self.sides:
             if start := self._initial_value(left, right):
                 term, tree = start
                 if term in initial:
-                    raise resolver.error(left, f"{dated(term)} is given twice")
+                    raise terms.error(left, f"{dated(term)} is given twice")
                 initial[term] = tree._replace(offset=left.offset)
                 continue
-            left, right = resolver.tree(left), resolver.tree(right)
+            left, right = terms.tree(left), terms.tree(right)
             if terms_in(left, right):
                 equations.append((left, right))
             elif left.kind != "name" or left.value == self.index:
-                raise resolver.error(left, "this equation has no sequence, and gives no value")
+                raise terms.error(left, "this equation has no sequence, and gives no value")
             elif left.value in values:
-                raise resolver.error(left, f"{left.value} is given twice")
+                raise terms.error(left, f"{left.value} is given twice")
             else:
                 values[left.value] = right
         return equations, initial, self._values(values)
@@ -252,7 +223,7 @@ class _Assembly:
                 role = (
                     "follows from the equations" if other.name in orders else "belongs to an input"
                 )
-                raise self.resolver.error(tree, f"{dated(other)} {role}, so it is no initial value")
+                raise self.terms.error(tree, f"{dated(other)} {role}, so it is no initial value")
         in_order_of_use(initial)
 
     def _outputs(
@@ -268,7 +239,7 @@ class _Assembly:
                 raise ValueError(f"the output {name} is listed twice")
         return listed
 
-    def model(self) -> WrittenRecurrence:
+    def model(self) -> WrittenModel:
         equations, initial, values = self._sorted()
         if not equations:
             raise ValueError(f"the equations have no sequence in {self.index}")
@@ -289,56 +260,64 @@ class _Assembly:
         unused = [name for name, _ in definitions if name not in used]
         early = {Symbol(name, k) for name in unused for k in range(orders[name])}
         started = {term.name for term in (*initial, *terms_in(*initial.values()))}
-        return WrittenRecurrence(
+        undefined = frozenset(term for term in early if term.name not in started)
+        start = {term: hashable(with_values(tree)) for term, tree in initial.items()}
+        words = set[str]().union(*map(formulas.names, (*found.values(), *start.values())))
+        inputs = (*self.declared.inputs, *(name for name in present if name not in orders))
+        model = WrittenModel(
             text=self.text,
-            index=self.index,
-            inputs=tuple(
-                dict.fromkeys((*self.declared.inputs, *(n for n in present if n not in orders)))
-            ),
+            time=self.index,
+            inputs=tuple(dict.fromkeys(inputs)),
             outputs=self._outputs(definitions, unused, orders),
-            formulas=found,
-            initial={term: with_values(tree) for term, tree in initial.items()},
-            values=values,
+            defined=tuple(name for name, _ in found),
+            states=tuple(name for name, order in found if order and (name, 0) not in undefined),
+            constants=tuple(sorted(word for word in words if not term_of(word))),
+            values={name: hashable(tree) for name, tree in values.items()},
+            initial=start,
             equations=tuple(Equation(left, "=", right) for left, right in equations),
-            undefined=frozenset(term for term in early if term.name not in started),
+            owners=tuple(name for name, _ in leaders),
+            formulas={leader: hashable(tree) for leader, tree in found.items()},
+            is_explicit=True,
+            is_discrete=True,
+            undefined=undefined,
             has_decimals=any(t.kind == "number" and not t.text.isdigit() for t in self.tokens),
         )
+        calls = (call for tree in model.trees() for call in model.calls(tree))
+        return replace(model, has_pi="pi" in model.reached(calls))
 
 
-def read_model(text: str, declared: Declarations) -> WrittenRecurrence:
+def read_model(text: str, declared: Declarations) -> WrittenModel:
     check_is_model_text(text)
     rewriting = Rewriting(text)
-    text, index = rewriting.text, declared.index or _index(rewriting.text)
+    text, index = rewriting.text, declared.time or _index(rewriting.text)
     with rewriting.errors_in_the_original():
         return shifts.in_either_notation(
             text, index, lambda tokens: _Assembly(text, index, declared, tokens).model()
         )
 
 
-def read_formula(
-    model: WrittenRecurrence, text: str, also: Collection[str] = ()
-) -> tuple[Node, bool]:
+def read_formula(model: WrittenModel, text: str, also: Collection[str] = ()) -> tuple[Node, bool]:
     """Read a function of the model's names, and tell whether it writes out the index, as ``x(n)`` does."""
-    names = {*model.parameters, *model.sequences}
+    names = {*model.parameters, *model.varying}
     escapes.check(text, names)
-    text = Rewriting(text, model.index, model.sequences, names).text
+    text = Rewriting(text, model.time, model.varying, names).text
 
     def read(tokens: list[Token]) -> tuple[Node, bool]:
-        parser = ShiftParser(text, model.index, True, tokens, has_switches=True, declared=names)
+        parser = ShiftParser(text, model.time, True, tokens, has_switches=True, declared=names)
         left, _, right = parser.equation()
         parser.finish()
         if right:
             raise ValueError(f"{text} must be an expression, not an equation")
-        tree = Resolver(text, model.index, model.sequences).tree(left, is_at_start=True)
+        tree = _Terms(text, model.time, model.varying).tree(left, is_at_start=True)
         tree = formulas.substituted(tree, model.values.get)
-        pool = {*model.parameters, *model.sequences, model.index, *also}
+        pool = {*model.parameters, *model.varying, model.time, *also}
         for name, order in map(symbol_of, sorted(formulas.names(tree))):
             check_in_model(name, pool)
             if order < 0:
-                raise ValueError(f"{text} looks back; a sequence starts at {model.index} = 0")
+                raise ValueError(f"{text} looks back; a sequence starts at {model.time} = 0")
         words = set(map(spelled, formulas.names(left)))
         return tree, any(
-            model.index in (word, word.rpartition("_")[2]) for word in words - set(model.parameters)
+            model.time in (word, word.rpartition("_")[2]) for word in words - set(model.parameters)
         )
 
-    return shifts.in_either_notation(text, model.index, read)
+    return shifts.in_either_notation(text, model.time, read)
