@@ -1,7 +1,7 @@
 """What formulas can say of the state that each phase hands to the next.
 
 A state that is at rest keeps its value. A sum of states that is conserved keeps its value. A steady
-state that follows from linear equations has a formula. Every other value is a *link*: a new unknown,
+state that follows from linear equations has a formula. Every other value is a *end_value*: a new unknown,
 which in truth is some transcendental function of the parameters.
 """
 
@@ -31,17 +31,17 @@ from sage_diffres.syntax.tokens import ParseError
 Values = Mapping[Symbol, Node]
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """A phase, with the state ``before`` its changes and at its ``entry``.
 
-    The ``links`` are the unknowns that came in as the phase before ended.
+    The ``end_values`` are the unknowns that came in as the phase before ended.
     """
 
     phase: Phase
     before: Values
     entry: Values
     resting: frozenset[Symbol]
-    links: tuple[str, ...]
+    end_values: tuple[str, ...]
 
     @property
     def is_at_rest(self) -> bool:
@@ -86,18 +86,21 @@ def _steady(built: ModelCircuit, rates: Mapping[Symbol, Slot], entry: Values) ->
     return {symbol: formula_of(value) for symbol, value in found.items()} if found else None
 
 
-def _at_the_end(leg: Leg, label: str) -> tuple[Values, tuple[str, ...]]:
-    """Return the state at the end of a phase, and the links in it."""
-    held = {symbol: leg.entry[symbol] for symbol in leg.resting}
-    built = holding(leg.phase.model, held)
-    rates = {symbol: built.rate(symbol) for symbol in leg.entry if symbol not in held}
-    if leg.phase.steady and (steady := _steady(built, rates, leg.entry)):
-        return {**leg.entry, **steady}, ()
+def _at_the_end(segment: Segment, label: str) -> tuple[Values, tuple[str, ...]]:
+    """Return the state at the end of a phase, and the end_values in it."""
+    held = {symbol: segment.entry[symbol] for symbol in segment.resting}
+    built = holding(segment.phase.model, held)
+    rates = {symbol: built.rate(symbol) for symbol in segment.entry if symbol not in held}
+    if segment.phase.steady and (steady := _steady(built, rates, segment.entry)):
+        return {**segment.entry, **steady}, ()
     laws = linear_laws(built.circuit, rates)
-    links = {s: hidden(f"{s.name}[{s.order}] after {label}") for s in rates if s not in laws}
-    found = {**leg.entry, **{symbol: formulas.name(link) for symbol, link in links.items()}}
-    found |= {pivot: _conserved(law, pivot, leg.entry, found) for pivot, law in laws.items()}
-    return found, tuple(links.values())
+    end_values = {s: hidden(f"{s.name}[{s.order}] after {label}") for s in rates if s not in laws}
+    found = {
+        **segment.entry,
+        **{symbol: formulas.name(end_value) for symbol, end_value in end_values.items()},
+    }
+    found |= {pivot: _conserved(law, pivot, segment.entry, found) for pivot, law in laws.items()}
+    return found, tuple(end_values.values())
 
 
 def open_starts(model: WrittenModel, run: int) -> dict[Symbol, str]:
@@ -106,14 +109,14 @@ def open_starts(model: WrittenModel, run: int) -> dict[Symbol, str]:
     return {symbol: hidden(f"{symbol.name}[{symbol.order}] in {run}") for symbol in lacking}
 
 
-def legs(phases: Sequence[Phase], run: int) -> list[Leg]:
-    first, found = phases[0].model, list[Leg]()
+def segments(phases: Sequence[Phase], run: int) -> list[Segment]:
+    first, found = phases[0].model, list[Segment]()
     opened = {symbol: formulas.name(name) for symbol, name in open_starts(first, run).items()}
     state: Values = {s: opened.get(s) or first.initial[s] for s in state_symbols(first)}
-    links: tuple[str, ...] = ()
+    end_values: tuple[str, ...] = ()
     for phase in phases:
         if found:
-            state, links = _at_the_end(found[-1], f"{run}.{len(found)}")
+            state, end_values = _at_the_end(found[-1], f"{run}.{len(found)}")
         entry = {**state, **{s: with_images(f, state.get) for s, f in phase.changes.items()}}
-        found.append(Leg(phase, state, entry, _resting(phase.model, entry), links))
+        found.append(Segment(phase, state, entry, _resting(phase.model, entry), end_values))
     return found

@@ -72,7 +72,7 @@ def with_formulas(model: WrittenModel, table: Mapping[Symbol, Node]) -> WrittenM
     )
 
 
-def felt_by(outputs: Iterable[str], tables: Iterable[Mapping[Symbol, Node]]) -> set[str]:
+def names_reaching(outputs: Iterable[str], tables: Iterable[Mapping[Symbol, Node]]) -> set[str]:
     """Return the names on which some outputs depend, through any of these formulas."""
     needs: dict[str, set[str]] = {}
     for symbol, node in (pair for table in tables for pair in table.items()):

@@ -1,7 +1,7 @@
 """The phases of a model, between the moments at which an event comes or a switch turns.
 
 The moments are exact formulas. Numbers only put them in order: the nominal ones, and for a parameter
-without one several stand-ins, which must all give the same order.
+without one several trial values, which must all give the same order.
 """
 
 from __future__ import annotations
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from sage_diffres.modelling.ode.simulated import WithSimulation
 
 _MOST_PHASES = 400  # that are followed; what has not happened by then must be a repetition
-_STAND_IN_PLACES = 40  # binary places between a stand-in and 1
-_RANDOM_STAND_INS = 4
+_TRIAL_PLACES = 40  # binary places between a trial value and 1
+_RANDOM_TRIALS = 4
 
 
 class Phase(NamedTuple):
@@ -299,26 +299,26 @@ def timeline(model: WrittenModel, numbers: Mapping[str, Any], end: Any = math.in
         raise UndecidedError("exact methods take doses and switches only in a model that is solved")
     lacking: dict[str, None] = {}
 
-    def walked(stand_in: Callable[[str], Any]) -> Timeline:
+    def walked(trial: Callable[[str], Any]) -> Timeline:
         def number_of(name: str) -> Any:
             if (value := numbers.get(name)) is None:
                 lacking[name] = None
-            return stand_in(name) if value is None else value
+            return trial(name) if value is None else value
 
         return _walked(model, number_of, end)
 
     def drawn(seed: int, lowest: int, highest: int) -> Callable[[str], Any]:
-        def stand_in(name: str) -> Any:
+        def trial(name: str) -> Any:
             rng = random.Random(f"{seed}:{name}")
             return QQ((rng.randrange(2**16, 2**17), 2**16)) * QQ(2) ** rng.randint(lowest, highest)
 
-        return stand_in
+        return trial
 
     def order(line: Timeline) -> list[JetFraction]:
         return [phase.start for phase in line.phases]
 
-    found, far = walked(drawn(0, 0, 0)), _STAND_IN_PLACES
-    ranges = [(-far, -far), (far, far), *[(-far, far)] * _RANDOM_STAND_INS]
+    found, far = walked(drawn(0, 0, 0)), _TRIAL_PLACES
+    ranges = [(-far, -far), (far, far), *[(-far, far)] * _RANDOM_TRIALS]
     for seed, (lowest, highest) in enumerate(ranges if lacking else ()):
         try:
             is_same = order(walked(drawn(seed, lowest, highest))) == order(found)

@@ -227,7 +227,7 @@ def _blindness_gap(setting: Setting) -> int:
 
 def doubt_of_the_copies(setting: Setting, is_global: bool = True) -> str:
     """Say why the copies for the phases may not have just the rivals that the data have."""
-    if not (phased := setting.phased) or not phased.links:
+    if not (phased := setting.phased) or not phased.end_values:
         return ""
     if (gap := setting.memo.get("gap", lambda: _blindness_gap(setting))) < 0:
         return SPECIAL_LINKS
