@@ -24,7 +24,13 @@ FILES = [
 ]
 RUNNER = """
 import sys
+import gc
 import sage.all
+import scipy.integrate, sympy
+import sage_diffres
+for name in sage_diffres.__all__:  # each file runs in a fork, which then need not load them
+    getattr(sage_diffres, name)
+gc.freeze()
 from sage.doctest.control import DocTestController, DocTestDefaults
 options = DocTestDefaults(nthreads=2, timeout=120, random_seed=0, stats_path=sys.argv[1])
 sys.exit(DocTestController(options, sys.argv[2:]).run())

@@ -14,7 +14,8 @@ from sage_diffres.runtime import work
 
 STALLED, IN_SESSION, IN_WORKER = calls(), calls(), calls()
 NAMES = sorted(STALLED)
-ALGEBRA = tuple(f"sage_diffres.{layer}" for layer in ("kernel", "jets", "formats", "algorithms"))
+LAYERS = "kernel jets syntax algorithms modelling.expressions modelling.identifiability modelling.readers"
+ALGEBRA = tuple(f"sage_diffres.{layer}" for layer in LAYERS.split())
 
 
 def public_functions():

@@ -4,9 +4,8 @@ The derivatives at time 0 are unknown complex numbers. Gauss-Newton steps from a
 the equations and their derivatives vanish there, and the answer must then vanish too.
 """
 
-from sage.all import CDF, fast_callable
-
 import numpy as np
+import scipy.sparse
 
 _ACCURACY = 1e-11
 
@@ -18,24 +17,32 @@ def _compiled(polynomials, order):
     return [flatten(f) for f in plain]
 
 
-def _solve(equations, free, point):
-    values = [fast_callable(f, domain=CDF) for f in equations]
-    gens = equations[0].parent().gens()
-    slopes = {
-        (i, j): fast_callable(f.derivative(gens[j]), domain=CDF)
-        for i, f in enumerate(equations)
-        for j in free
-        if f.degree(gens[j]) > 0
-    }
+class _Equations:
+    """Polynomials as one table of terms, so that their values and slopes are products of matrices."""
+
+    def __init__(self, equations):
+        rows = [i for i, f in enumerate(equations) for _ in f.exponents()]
+        self.exponents = scipy.sparse.csr_array([list(e) for f in equations for e in f.exponents()])
+        self.coefficients = np.array([complex(c) for f in equations for c in f.coefficients()])
+        places = np.ones(len(rows)), (rows, range(len(rows)))
+        self.sums = scipy.sparse.csr_array(places, shape=(len(equations), len(rows)))
+
+    def at(self, point):
+        """Return the values and the Jacobian. A term's slope in x is the term times its exponent, over x."""
+        point = np.where(point == 0, 1e-300, point)
+        terms = self.coefficients * np.exp(self.exponents @ np.log(point))
+        slopes = self.sums @ self.exponents.multiply(terms[:, None])
+        return self.sums @ terms, slopes.toarray() / point
+
+
+def _solve(equations, first_free, point):
     for _ in range(100):
-        given = point.tolist()
-        errors = np.array([complex(f(*given)) for f in values])
+        errors, jacobian = equations.at(point)
+        if not np.isfinite(jacobian).all():
+            return False
         if abs(errors).max() < _ACCURACY * max(1, abs(point).max()):
             return True
-        jacobian = np.zeros((len(values), len(point)), dtype=complex)
-        for place, slope in slopes.items():
-            jacobian[place] = slope(*given)
-        point -= np.linalg.lstsq(jacobian, errors, rcond=None)[0]
+        point[first_free:] -= np.linalg.lstsq(jacobian[:, first_free:], errors, rcond=None)[0]
     return False
 
 
@@ -55,11 +62,11 @@ def vanishes_on_a_solution(system, polynomials, extra=2):
     )
     equations, nonzero, answers = ([next(every) for _ in group] for group in groups)
     count, rng = equations[0].parent().ngens(), np.random.default_rng(0)
-    first = len(system.ring().derivation())
+    first, table = len(system.ring().derivation()), _Equations(equations)
     for attempt in range(24):
         point = np.exp(2j * np.pi * rng.random(count)) * rng.uniform(0.6, 1, count)
         # Holding one coordinate still keeps homogeneous equations from drifting to zero.
-        is_solved = _solve(equations, range(first + (attempt % 2 == 0), count), point)
+        is_solved = _solve(table, first + (attempt % 2 == 0), point)
         is_regular = is_solved and all(abs(_terms(f, point).sum()) > 1e-2 for f in nonzero)
         values = [_terms(f, point) for f in answers]
         if is_regular and all(abs(v.sum()) <= 1e-8 * abs(v).sum() + 1e-12 for v in values):

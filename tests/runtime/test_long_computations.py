@@ -275,7 +275,7 @@ def test_one_long_call_on_small_input_is_stopped(name):
 
 def test_a_square_system_with_many_parameters_has_its_determinant():
     found = with_many_parameters("eliminant")()
-    assert (found.order(), found.number_of_terms()) == (4, 15)
+    assert (found.order(), found.number_of_terms()) == (4, 24 * 3**4)
 
 
 def test_rings_modulo_primes_are_freed():
