@@ -69,14 +69,14 @@ def random_place(rng: Draws, field: Any = QQ, bits: int = 62) -> Place:
             return Place(place.prime, rng.choice(found))
 
 
-def _pivots(echelon: Any, rank: int) -> list[int]:
+def pivots(echelon: Any, rank: int) -> list[int]:
     """Return the column of each row's first entry, in an echelon form."""
-    pivots, column = [], 0
+    found, column = [], 0
     for row in range(rank):
         while not echelon[row, column]:
             column += 1
-        pivots.append(column)
-    return pivots
+        found.append(column)
+    return found
 
 
 def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
@@ -85,7 +85,7 @@ def independent_rows(rows: Sequence[Sequence[int]], prime: int) -> list[int]:
         return []
     work.checkpoint(len(rows) * len(rows[0]) ** 2 // 100)
     echelon, rank = nmod_mat(fmpz_mat(list(rows)), prime).transpose().rref()
-    return _pivots(echelon, rank)
+    return pivots(echelon, rank)
 
 
 def left_kernel(rows: Sequence[Sequence[int]], prime: int) -> list[list[int]]:
@@ -98,11 +98,11 @@ def reduced_rows(columns: Sequence[Sequence[int]], prime: int) -> list[tuple[int
     """Return the reduced echelon form of a matrix: each row's pivot, and its other entries by column."""
     work.checkpoint(len(columns) ** 2 * len(columns[0]) // 100)
     echelon, rank = nmod_mat(list(columns), prime).transpose().rref()
-    pivots = _pivots(echelon, rank)
-    others = sorted(set(range(len(columns))).difference(pivots))
+    leading = pivots(echelon, rank)
+    others = sorted(set(range(len(columns))).difference(leading))
     return [
         (pivot, {j: entry for j in others if j > pivot and (entry := int(echelon[row, j]))})
-        for row, pivot in enumerate(pivots)
+        for row, pivot in enumerate(leading)
     ]
 
 

@@ -12,6 +12,7 @@ from sage_diffres.jets.partial import PartialDerivations, Variables, steps_betwe
 from sage_diffres.jets.ranking import BlockOrder
 from sage_diffres.jets.tower import Tower
 from sage_diffres.kernel.random_choices import Draws
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.runtime import work
 
 
@@ -122,12 +123,7 @@ class Rules:
 
     def free_symbols(self, symbols: Iterable[Symbol]) -> set[Symbol]:
         """Return the free derivatives and the parameters from which these symbols follow."""
-        seen = set(symbols)
-        pending = list(seen)
-        while pending:
-            if not self.is_free(symbol := pending.pop()):
-                pending += (new := set(self.equation(symbol).symbols()) - seen)
-                seen |= new
+        seen = reachable(symbols, lambda s: () if self.is_free(s) else self.equation(s).symbols())
         return set(filter(self.is_free, seen))
 
     def names(self) -> set[str]:
@@ -136,13 +132,11 @@ class Rules:
 
     def restricted(self, names: Iterable[str]) -> Self:
         """Return the rules on which these names depend. They imply the same relations among them."""
-        seen = set(names)
-        pending = list(seen)
-        while pending:
-            if (name := pending.pop()) in self.orders:
-                new = self.equations[self.leader(name)].names() - seen
-                pending += new
-                seen |= new
+
+        def used_by(name: str) -> Iterable[str]:
+            return self.equations[self.leader(name)].names() if name in self.orders else ()
+
+        seen = reachable(names, used_by)
         return self.replaced({s: value for s, value in self.equations.items() if s.name in seen})
 
 

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
 from sage_diffres.modelling.expressions.numbers import Number, Numbers, Residues
 
 
@@ -17,6 +17,11 @@ class SingularStepError(ArithmeticError):
     def __init__(self, slot: Slot) -> None:
         super().__init__(slot)
         self.slot = slot
+
+
+def is_rational(circuit: Circuit, slots: Iterable[Slot]) -> bool:
+    """Tell whether these slots need neither a call nor π."""
+    return not any(circuit.steps[slot].kind in ("pi", *CALLS) for slot in circuit.needed(slots))
 
 
 class Evaluation(ABC):
@@ -80,6 +85,10 @@ class RandomEvaluation(Evaluation):
     def number(self, value: Any) -> Number:
         return self.numbers.rational(value)
 
+    @abstractmethod
+    def random(self) -> Number:
+        """Return a new random number."""
+
 
 class Fingerprints(RandomEvaluation):
     """Values modulo a random prime, where each function is a random map, noted in ``drawn``.
@@ -94,9 +103,12 @@ class Fingerprints(RandomEvaluation):
         super().__init__(circuit, {})
         self.rng, self.prime, self.numbers, self.drawn = rng, prime, Residues(prime), drawn
 
+    def random(self) -> Number:
+        return self.number(self.rng.randrange(self.prime))
+
     def variable(self, key: Hashable) -> Number:
         if key not in self.drawn:
-            self.drawn[key] = self.number(self.rng.randrange(self.prime))
+            self.drawn[key] = self.random()
         return self.drawn[key]
 
     def pi(self) -> Number:

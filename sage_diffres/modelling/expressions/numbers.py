@@ -13,16 +13,23 @@ from typing import Any, TypeAlias
 from flint import arb, arb_mat, arb_poly, ctx, fmpq, nmod, nmod_poly
 
 from sage_diffres.kernel import modular
+from sage_diffres.kernel.linear_algebra.nullspaces import Nullspace
 from sage_diffres.modelling.expressions.circuit import Step
 from sage_diffres.runtime import work
 
 Number: TypeAlias = Any
 Series: TypeAlias = Any
 Row: TypeAlias = list[Any]
+SparseRow: TypeAlias = dict[int, Any]  # the entries that may not be zero, by column
+Gradient: TypeAlias = dict[int, Series]  # the same for the series of partial derivatives
 
 
 class PrecisionError(ArithmeticError):
-    """The balls have grown too wide to decide; start again with more bits."""
+    """The balls have grown too wide to decide; start again with more ``bits``, if those are known."""
+
+    def __init__(self, bits: int = 0) -> None:
+        super().__init__(bits)
+        self.bits = bits
 
 
 class Numbers(ABC):
@@ -44,12 +51,8 @@ class Numbers(ABC):
         """Return the constant coefficient, as the entry of a row."""
 
     @abstractmethod
-    def independent_rows(self, rows: Sequence[Row]) -> list[int]:
-        """Return the indices of the rows that do not depend on earlier ones."""
-
-    @abstractmethod
-    def kernel(self, rows: Sequence[Row], width: int) -> list[Row]:
-        """Return a basis of the vectors that every row sends to zero."""
+    def nullspace(self, width: int) -> Nullspace | BallNullspace:
+        """Return all vectors of this width, to be narrowed by rows."""
 
     def annihilates(self, row: Row, vectors: Iterable[Row]) -> bool:
         """Tell whether a row sends all these vectors to zero."""
@@ -88,12 +91,8 @@ class Residues(Numbers):
     def entry(self, series: Series) -> int:
         return int(series[0])
 
-    def independent_rows(self, rows: Sequence[Row]) -> list[int]:
-        return modular.independent_rows(rows, self.prime)
-
-    def kernel(self, rows: Sequence[Row], width: int) -> list[Row]:
-        columns = [[0, *(row[j] for row in rows)] for j in range(width)]
-        return modular.left_kernel(columns, self.prime) if columns else []
+    def nullspace(self, width: int) -> Nullspace:
+        return Nullspace(width, self.prime)
 
 
 class Balls(Numbers):
@@ -158,31 +157,49 @@ class Balls(Numbers):
     def entry(self, series: Series) -> Number:
         return series[0]
 
-    def _echelon(self, rows: Sequence[Row]) -> dict[int, tuple[int, dict[int, Number]]]:
-        """Return, by pivot, the index of each independent row and the rest of it when reduced."""
-        found: dict[int, tuple[int, dict[int, Number]]] = {}
-        for index, row in enumerate(rows):
-            work.checkpoint()
-            rest = {j: arb(entry) for j, entry in enumerate(row) if not _is_blank(entry)}
-            for pivot, (_, other) in found.items():
-                if (factor := rest.pop(pivot, None)) is not None:
-                    for j, entry in other.items():
-                        rest[j] = rest.get(j, 0) - factor * entry
-            if rest := {j: entry for j, entry in rest.items() if not self.is_zero(entry)}:
+    def nullspace(self, width: int) -> BallNullspace:
+        return BallNullspace(width, self)
+
+
+class BallNullspace:
+    """Like a ``Nullspace``, in balls. It keeps an echelon form, in which each pivot is the largest entry."""
+
+    def __init__(self, width: int, numbers: Balls) -> None:
+        self.width, self.numbers = width, numbers
+        self._echelon: dict[int, SparseRow] = {}  # the rest of each row, under its pivot
+
+    @property
+    def dimension(self) -> int:
+        return self.width - len(self._echelon)
+
+    def _reduced(self, row: Row) -> SparseRow:
+        work.checkpoint()
+        rest = {j: arb(entry) for j, entry in enumerate(row) if not _is_blank(entry)}
+        for pivot, other in self._echelon.items():
+            if (factor := rest.pop(pivot, None)) is not None:
+                for j, entry in other.items():
+                    rest[j] = rest.get(j, 0) - factor * entry
+        return {j: entry for j, entry in rest.items() if not self.numbers.is_zero(entry)}
+
+    def is_in_span(self, rows: Sequence[Row]) -> bool:
+        return not any(map(self._reduced, rows))
+
+    def add(self, rows: Sequence[Row]) -> list[int]:
+        new = []
+        for place, row in enumerate(rows):
+            if self.dimension and (rest := self._reduced(row)):
                 pivot = max(rest, key=lambda j: abs(rest[j]).mid())
-                if (leading := rest.pop(pivot)).rel_accuracy_bits() < self.sure_bits:
+                if (leading := rest.pop(pivot)).rel_accuracy_bits() < self.numbers.sure_bits:
                     raise PrecisionError
-                found[pivot] = index, {j: entry / leading for j, entry in rest.items()}
-        return found
+                self._echelon[pivot] = {j: entry / leading for j, entry in rest.items()}
+                new.append(place)
+        return new
 
-    def independent_rows(self, rows: Sequence[Row]) -> list[int]:
-        return [index for index, _ in self._echelon(rows).values()]
-
-    def kernel(self, rows: Sequence[Row], width: int) -> list[Row]:
-        echelon, basis = self._echelon(rows), []
-        for free in (j for j in range(width) if j not in echelon):
-            vector: Row = [int(j == free) for j in range(width)]
-            for pivot, (_, rest) in reversed(echelon.items()):
+    def basis(self) -> list[Row]:
+        found = []
+        for free in (j for j in range(self.width) if j not in self._echelon):
+            vector: Row = [int(j == free) for j in range(self.width)]
+            for pivot, rest in reversed(self._echelon.items()):
                 vector[pivot] = -sum(entry * vector[j] for j, entry in rest.items())
-            basis.append(vector)
-        return basis
+            found.append(vector)
+        return found

@@ -11,8 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
-from sage_diffres.modelling.expressions.numbers import Number, Numbers, Series
-from sage_diffres.modelling.identifiability.algebra.sensitivities import Gradient
+from sage_diffres.modelling.expressions.numbers import Gradient, Number, Numbers, Series
 from sage_diffres.runtime import work
 
 _WITH_A_SLOPE = ("inverse", *CALLS)
@@ -111,7 +110,7 @@ class Along:
         later: Sequence[Number] = self.series[slot].coeffs()[1:]
         return next((k for k, c in enumerate(later, 1) if not self.numbers.is_zero(c)), 0)
 
-    def _longest_delay(self) -> int:
+    def longest_delay(self) -> int:
         """Return the highest order at which any term first shows.
 
         That of a product is the sum of its factors', so it is known before the series gets there.
@@ -123,12 +122,3 @@ class Along:
             expected = sum(inner) if kind == "product" else max(inner, default=0)
             delays[slot] = max(expected * (1 + (kind in _EVEN_OR_ODD)), self._first_change(slot))
         return max(delays.values(), default=0)
-
-    def longest_pause(self, states: int) -> int:
-        """Return for how many orders a rank may stand still, from a special start.
-
-        A term that first shows at order d may next tell something new at order 2d. Each state may
-        pass that on one order later, and each call may cancel one more order of a sum.
-        """
-        calls = sum(self.circuit.steps[slot].kind in CALLS for slot in self.moving)
-        return 2 * self._longest_delay() + states + calls

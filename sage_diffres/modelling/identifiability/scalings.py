@@ -14,6 +14,7 @@ from typing import NamedTuple
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, total, variable
 from sage_diffres.kernel import modular
+from sage_diffres.kernel.linear_algebra.nullspaces import common_nullspace
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import Circuit, Slot
 from sage_diffres.modelling.expressions.evaluation import Fingerprints
@@ -21,9 +22,8 @@ from sage_diffres.modelling.expressions.solutions import Along, with_slopes
 from sage_diffres.runtime import work
 
 _PRIME_BITS = 62
-_Unknown = tuple[
-    str, str | None
-]  # a name, and the parameter by which a part of its w is multiplied
+# A name, and the parameter by which a part of its w is multiplied.
+_Unknown = tuple[str, str | None]
 
 
 class Requirements(NamedTuple):
@@ -88,24 +88,12 @@ class _Equations:
 
     def more(self) -> list[list[int]]:
         """An equation changes by the same factor at two points, and an invariant by none."""
+        work.progress("the scalings")
         shared = {name: self._number() for name in self.exponents}
         first, second = self._relative_changes(shared), self._relative_changes(shared)
         count = len(self.given.equations)
         pairs = zip(first[:count], second[:count])
         return [[(a - b) % self.prime for a, b in zip(*pair)] for pair in pairs] + first[count:]
-
-
-def _integer_solutions(equations: _Equations) -> list[list[int]]:
-    rows, prime = [[0] * len(equations.unknowns)], equations.prime
-    while True:
-        work.progress("the scalings")
-        every = rows + equations.more()
-        independent = [every[i] for i in modular.independent_rows(every, prime)]
-        if len(independent) < len(rows):
-            break
-        rows = [rows[0], *independent]
-    basis = modular.left_kernel(matrices.transposed(rows), prime)
-    return [vector for v in basis if (vector := modular.integer_multiple(v, prime))]
 
 
 def scalings(given: Requirements, constants: Sequence[str]) -> list[dict[str, JetFraction]]:
@@ -114,7 +102,8 @@ def scalings(given: Requirements, constants: Sequence[str]) -> list[dict[str, Je
     equations, found = _Equations(given, exponents), list[dict[str, JetFraction]]()
     if not equations.unknowns:
         return []
-    for vector in _integer_solutions(equations):
+    solutions = common_nullspace(equations.more, len(equations.unknowns), equations.prime)
+    for vector in solutions.integer_basis():
         parts: dict[str, list[JetFraction]] = {name: [] for name in given.names}
         for (name, h), k in itertools.compress(zip(equations.unknowns, vector), vector):
             parts[name].append((variable(Symbol(h, 0)) if h else ONE) * k)

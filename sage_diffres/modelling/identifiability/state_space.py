@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import operator
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
 
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, number, total, variable
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.runtime.memo import Memo
 
 
@@ -39,15 +41,31 @@ def in_experiment(symbol: Symbol, index: int) -> Symbol:
     return Symbol(hidden(f"{symbol.name}#{index}"), symbol.order) if index else symbol
 
 
+def renamings(shared: Iterable[Symbol], count: int) -> list[Callable[[Symbol], Symbol]]:
+    """Return for each of so many experiments what it calls a symbol."""
+    kept = set(shared)
+
+    def rename(index: int, symbol: Symbol) -> Symbol:
+        return symbol if symbol in kept else in_experiment(symbol, index)
+
+    return [partial(rename, index) for index in range(count)]
+
+
+def joined(copies: Sequence[Any], fields: str) -> dict[str, Any]:
+    """Return these fields of all the copies together: tuples in a row, tables and sets united."""
+    found = {}
+    for name in fields.split():
+        parts = [getattr(copy, name) for copy in copies]
+        found[name] = reduce(operator.add if isinstance(parts[0], tuple) else operator.or_, parts)
+    return found
+
+
 class Tie(NamedTuple):
     """Says that ``value`` is the ``exp``, ``log``, ``tan``, ``arctan`` or ``root`` of ``argument``."""
 
     kind: str
     value: JetFraction
     argument: JetFraction
-
-    def renamed(self, rename: Callable[[Symbol], Symbol]) -> Tie:
-        return Tie(self.kind, self.value.renamed(rename), self.argument.renamed(rename))
 
 
 @dataclass(frozen=True)
@@ -168,58 +186,71 @@ class StateSpace:
         single = self.single or self
         return replace(single, known=(*single.known, *constants), is_settled=True)
 
-    def with_numbers(self, numbers: Mapping[Symbol, int]) -> StateSpace:
-        """Put numbers for some parameters into the rates and the outputs."""
-        images = {symbol: number(value) for symbol, value in numbers.items()}
+    def reached_from(self, values: Iterable[JetFraction]) -> set[Symbol]:
+        """Return the symbols on which the curves of some functions depend."""
+        tables = (self.rates, self.relations, self.initial)
+
+        def used_by(symbol: Symbol) -> list[Symbol]:
+            return [s for table in tables if symbol in table for s in table[symbol].symbols()]
+
+        return reachable((symbol for value in values for symbol in value.symbols()), used_by)
+
+    def restricted(self, kept: Container[Symbol]) -> StateSpace:
+        """Drop all other coordinates, with the formulas for them."""
+
+        def part(table: Mapping[Symbol, JetFraction]) -> dict[Symbol, JetFraction]:
+            return {symbol: value for symbol, value in table.items() if symbol in kept}
+
         return replace(
             self,
-            parameters=tuple(symbol for symbol in self.parameters if symbol not in images),
-            rates={symbol: rate.substitute(images) for symbol, rate in self.rates.items()},
-            outputs=tuple(value.substitute(images) for value in self.outputs),
-            relations={
-                s: f.substitute(images) for s, f in self.relations.items() if s not in images
-            },
-            single=self.single and self.single.with_numbers(numbers),
+            parameters=tuple(symbol for symbol in self.parameters if symbol in kept),
+            rates=part(self.rates),
+            relations=part(self.relations),
+            initial=part(self.initial),
+            branches=part(self.branches),
         )
 
-    def _copy(self, index: int) -> StateSpace:
-        shared = set(self.parameters)
-
-        def rename(symbol: Symbol) -> Symbol:
-            return symbol if symbol in shared else in_experiment(symbol, index)
+    def mapped(
+        self,
+        image: Callable[[JetFraction], JetFraction],
+        rename: Callable[[Symbol], Symbol] = lambda symbol: symbol,
+    ) -> StateSpace:
+        """Apply a function to every formula, and another to the coordinate that it is for."""
 
         def table(values: Mapping[Symbol, JetFraction]) -> dict[Symbol, JetFraction]:
-            return {rename(symbol): value.renamed(rename) for symbol, value in values.items()}
+            return {rename(symbol): image(value) for symbol, value in values.items()}
 
-        return StateSpace(
-            self.parameters,
-            table(self.rates),
-            frozenset(rename(Symbol(name, 0)).name for name in self.inputs),
-            tuple(value.renamed(rename) for value in self.outputs),
-            table(self.relations),
-            tuple(tie.renamed(rename) for tie in self.ties),
-            tuple(value.renamed(rename) for value in self.known),
-            table(self.initial),
-            tuple(value.renamed(rename) for value in self.positive),
-            table(self.branches),
+        return replace(
+            self,
+            rates=table(self.rates),
+            outputs=tuple(map(image, self.outputs)),
+            relations={symbol: f.numerator() for symbol, f in table(self.relations).items()},
+            ties=tuple(Tie(kind, image(value), image(inner)) for kind, value, inner in self.ties),
+            known=tuple(map(image, self.known)),
+            initial=table(self.initial),
+            positive=tuple(map(image, self.positive)),
+            branches=table(self.branches),
         )
+
+    def substituted(self, images: Mapping[Symbol, JetFraction]) -> StateSpace:
+        return self.mapped(lambda value: value.substitute(images)) if images else self
+
+    def with_numbers(self, numbers: Mapping[Symbol, int]) -> StateSpace:
+        """Put in numbers for some parameters."""
+        others = self.restricted(set(self.coordinates).difference(numbers))
+        space = others.substituted({symbol: number(value) for symbol, value in numbers.items()})
+        return replace(space, single=self.single and self.single.with_numbers(numbers))
 
     def repeated(self, count: int) -> StateSpace:
         """Return so many experiments, each with its own inputs and starting point."""
+
+        def copy(rename: Callable[[Symbol], Symbol]) -> StateSpace:
+            inputs = frozenset(rename(Symbol(name, 0)).name for name in self.inputs)
+            return replace(self.mapped(lambda f: f.renamed(rename), rename), inputs=inputs)
+
         if count == 1:
             return self
-        copies = [self._copy(index) for index in range(count)]
-        return replace(
-            self,
-            rates={s: value for copy in copies for s, value in copy.rates.items()},
-            inputs=frozenset(name for copy in copies for name in copy.inputs),
-            outputs=tuple(value for copy in copies for value in copy.outputs),
-            relations={s: value for copy in copies for s, value in copy.relations.items()},
-            ties=tuple(tie for copy in copies for tie in copy.ties),
-            known=tuple(value for copy in copies for value in copy.known),
-            initial={s: value for copy in copies for s, value in copy.initial.items()},
-            positive=tuple(dict.fromkeys(value for copy in copies for value in copy.positive)),
-            branches={s: value for copy in copies for s, value in copy.branches.items()},
-            experiments=count,
-            single=self,
-        )
+        copies = list(map(copy, renamings(self.parameters, count)))
+        whole = joined(copies, "rates inputs outputs relations ties known initial branches")
+        conditions = dict.fromkeys(value for copy in copies for value in copy.positive)
+        return replace(self, **whole, positive=tuple(conditions), experiments=count, single=self)

@@ -28,17 +28,8 @@ class Traded(NamedTuple):
 
 
 def _substituted(problem: Traded, images: dict[Symbol, JetFraction]) -> Traded:
-    space = problem.space
-    space = replace(
-        space,
-        rates={symbol: rate.substitute(images) for symbol, rate in space.rates.items()},
-        outputs=tuple(value.substitute(images) for value in space.outputs),
-        relations={symbol: f.substitute(images) for symbol, f in space.relations.items()},
-        ties=tuple(tie._replace(argument=tie.argument.substitute(images)) for tie in space.ties),
-        initial={symbol: f.substitute(images) for symbol, f in space.initial.items()},
-    )
     meanings = {symbol: value.substitute(images) for symbol, value in problem.meanings.items()}
-    return problem._replace(space=space, meanings=meanings)
+    return problem._replace(space=problem.space.substituted(images), meanings=meanings)
 
 
 def _as_state(problem: Traded, name: str) -> Traded:
@@ -66,16 +57,13 @@ def _not_plain(problem: Traded) -> str | None:
 def _until_it_shows(problem: Traded) -> tuple[int, list[JetFraction]] | None:
     """Return the output that shows an unknown input soonest, and its derivatives up to there."""
     space, chains = problem.space, [[value] for value in problem.space.outputs]
-    reached = {symbol for symbol, rate in space.rates.items() if rate.jets(problem.unseen)}
-    for _ in space.rates:
-        reached |= {s for s, rate in space.rates.items() if reached.intersection(rate.symbols())}
     for _ in range(len(space.rates) + 1):
         for place, chain in enumerate(chains):
             if chain[-1].jets(problem.unseen):
                 return place, chain
         work.progress("differentiating the outputs, until an unknown input shows")
         for chain in chains:
-            if reached.intersection(chain[-1].symbols()):
+            if any(symbol.name in problem.unseen for symbol in space.reached_from(chain[-1:])):
                 chain.append(space.derivative(chain[-1]))
     return None
 

@@ -13,7 +13,6 @@ from sage_diffres.modelling.identifiability.counts import Count
 from sage_diffres.modelling.identifiability.fibres import coefficients, fibres
 from sage_diffres.modelling.identifiability.fibres.fibres import Request, Tell
 from sage_diffres.modelling.identifiability.fields import generators, summaries
-from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.modelling.identifiability.ranks import local
 from sage_diffres.modelling.identifiability.reduction import changes
 from sage_diffres.modelling.identifiability.state_space import StateSpace
@@ -57,7 +56,7 @@ def _local_verdict(is_seen: bool, found: local.Ranks) -> Verdict:
     )
 
 
-def local_verdicts(space: local.Space | Protocol, groups: Sequence[Sequence[Any]]) -> list[Verdict]:
+def local_verdicts(space: local.Space, groups: Sequence[Sequence[Any]]) -> list[Verdict]:
     """Decide each group of functions as a whole. Here ``LOCALLY`` means at least locally."""
     asked = [value for group in groups for value in group]
     found = local.ranks(space, asked)
@@ -65,7 +64,7 @@ def local_verdicts(space: local.Space | Protocol, groups: Sequence[Sequence[Any]
     return [_local_verdict(all(map(is_seen.get, group)), found) for group in groups]
 
 
-def local_verdict_on_curve(space: local.Space | Protocol, value: Any) -> Verdict:
+def local_verdict_on_curve(space: local.Space, value: Any) -> Verdict:
     """A function's whole curve is locally identifiable if measuring it would tell nothing new."""
     before, after = local.ranks(space), local.ranks(space.observing(value))
     if len(after.free) < len(before.free):

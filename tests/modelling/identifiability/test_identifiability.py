@@ -21,8 +21,8 @@ from sage_diffres.modelling.identifiability.fibres.numeric_equations import Nume
 from sage_diffres.modelling.identifiability.fields import generators, rewriting
 from sage_diffres.modelling.identifiability.fields.constant_polynomials import constant_polynomials
 from sage_diffres.modelling.identifiability.questions import posing as questions
-from sage_diffres.modelling.identifiability.questions.setting import setting
-from sage_diffres.modelling.identifiability.ranks.local import Linearization
+from sage_diffres.modelling.identifiability.questions.setting import Options
+from sage_diffres.modelling.identifiability.ranks.local import linearized
 from sage_diffres.modelling.identifiability.ranks.points import at_random
 
 WORDS = {"g": "globally", "l": "locally", "n": "nonidentifiable", "u": "undecided"}
@@ -44,7 +44,7 @@ TWO_EXPERIMENTS = "x0' = 0; x1' = x0*x1 + m1*x0 + m2; y = x1"
 
 
 def observed_space(M):
-    return questions.for_fibres(setting(M), {}).space
+    return questions.for_fibres(M._setting(Options()), {}).space
 
 
 def model(text):
@@ -159,7 +159,7 @@ def test_the_methods_agree(seed):
     asked = list(map(variable, space.coordinates))
 
     def every_way(point):
-        search = fibres.Search(Linearization(point), fibres.Request(asked))
+        search = fibres.Search(linearized(point), fibres.Request(asked))
         ways = search.by_series, search.by_equations, search.by_interpolation, search.by_inputs
         found = [way(search.start()) for way in ways]
         return [[fibre.determines(f) for f in asked] for fibre in found]
@@ -183,7 +183,7 @@ def parameters_settled_by(narrow, text):
 
     def task(point):
         point.space = replace(point.space, outputs=coefficients.with_added_outputs(point))
-        found = Fibre(Linearization(point))
+        found = Fibre(linearized(point))
         narrow(found)
         found.ideal.complete()
         return "".join(s.name for s in found.settled() if found.determines(variable(s)))
@@ -368,7 +368,7 @@ def test_cheap_equations_settle_parameters_for_the_hard_ones():
     asked = list(map(variable, space.coordinates))
 
     def determined(point):
-        search = fibres.Search(Linearization(point), fibres.Request(asked))
+        search = fibres.Search(linearized(point), fibres.Request(asked))
         search.narrow_by_stages(found := search.start(), math.inf)
         assert found.has_finite_parameters()
         found = search.finished(found)

@@ -9,9 +9,9 @@ import pytest
 from sage_diffres import ODEModel
 from sage_diffres.modelling.identifiability.fibres import fibres, witnesses
 from sage_diffres.modelling.identifiability.questions import posing as questions
-from sage_diffres.modelling.identifiability.questions.setting import setting
+from sage_diffres.modelling.identifiability.questions.setting import Options
 from sage_diffres.modelling.identifiability.ranks import local
-from sage_diffres.modelling.identifiability.reduction import changes, integrals, rules
+from sage_diffres.modelling.identifiability.reduction import changes, rules
 
 RULES = ["trade_integrals", "observe_states", "take_powers", "name_blocks"]
 BLOCKS = ["a", "b", "c", "a*b", "a/c", "b^2", "(a + c)", "a*b/(1 + b)", "c^3", "2"]
@@ -75,7 +75,7 @@ def test_fields_agree_with_and_without_reduction(text, monkeypatch):
 
 
 def reduced(text):
-    space = questions.for_fibres(setting(model(text)), {}).space
+    space = questions.for_fibres(model(text)._setting(Options()), {}).space
     return rules.reduced(space, local.ranks(space).free, []).space
 
 
@@ -87,8 +87,8 @@ def test_totals_become_constants_and_unseen_states_go():
 
 def test_integrals_may_have_any_parameters_as_coefficients():
     M = model("x' = (a + b)*x*z; z' = -x*z + u; w' = u; y = x")
-    space = questions.for_fibres(setting(M), {}).space
-    (total,) = integrals.linear_integrals(space)
+    space = questions.for_fibres(M._setting(Options()), {}).space
+    (total,) = rules.linear_integrals(space)
     assert total and not space.derivative(total)
 
 

@@ -15,6 +15,7 @@ from sage_diffres.algorithms.elimination.random_solutions.parametrization import
 from sage_diffres.algorithms.elimination.rules import Rules
 from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
+from sage_diffres.kernel.reachability import reachable
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,8 @@ class ExplicitSystem:
         return Rules(equations, self.derivation, QQ)
 
     def without_unseen_states(self) -> ExplicitSystem:
-        seen = {state for value in self.outputs.values() for state in self.states_in(value)}
-        while new := {s for state in seen for s in self.states_in(self.rates[state])} - seen:
-            seen |= new
+        observed = (state for value in self.outputs.values() for state in self.states_in(value))
+        seen = reachable(observed, lambda state: self.states_in(self.rates[state]))
         rates = {state: rate for state, rate in self.rates.items() if state in seen}
         return ExplicitSystem(rates, self.outputs, self.derivation)
 

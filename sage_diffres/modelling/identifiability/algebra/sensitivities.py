@@ -7,22 +7,18 @@ a matrix of sensitivities, and uses only the entries of J that are not zero.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-from sage_diffres.modelling.expressions.numbers import Numbers, Row, Series
+from sage_diffres.modelling.expressions.numbers import Gradient, Numbers, SparseRow
 from sage_diffres.runtime import work
-
-Gradient: TypeAlias = dict[int, Series]  # the series that are not zero, by column
 
 
 class Sensitivities:
     """The ``jacobian`` has the gradient of each rate, by its state's column, to this ``length``."""
 
-    def __init__(
-        self, jacobian: Mapping[int, Gradient], width: int, length: int, numbers: Numbers
-    ) -> None:
-        self.jacobian, self.width, self.length, self.numbers = jacobian, width, length, numbers
+    def __init__(self, jacobian: Mapping[int, Gradient], length: int, numbers: Numbers) -> None:
+        self.jacobian, self.length, self.numbers = jacobian, length, numbers
 
     def _next(self, gradient: Gradient, length: int) -> Gradient:
         found = {j: series.derivative() for j, series in gradient.items()}
@@ -33,13 +29,25 @@ class Sensitivities:
                 found[j] = found[j] + part if j in found else part
         return found
 
-    def rows(self, gradient: Gradient) -> Iterator[Row]:
+    def rows(self, gradient: Gradient) -> Iterator[SparseRow]:
         """Yield the gradients of an output and of its derivatives at time 0, ``length`` in all."""
         for left in reversed(range(self.length)):
             work.checkpoint()
-            yield at_start(gradient, self.width, self.numbers)
+            yield at_start(gradient, self.numbers)
             gradient = self._next(gradient, left) if left else gradient
 
 
-def at_start(gradient: Gradient, width: int, numbers: Numbers) -> Row:
-    return [numbers.entry(gradient[j]) if j in gradient else 0 for j in range(width)]
+def at_start(gradient: Gradient, numbers: Numbers) -> SparseRow:
+    return {column: numbers.entry(series) for column, series in gradient.items()}
+
+
+def combination(terms: Iterable[tuple[Any, SparseRow]]) -> SparseRow:
+    """Return a weighted sum of sparse rows, or of gradients."""
+    found: SparseRow = {}
+    for weight, row in terms:
+        if not isinstance(weight, int) or weight:
+            for column, entry in row.items():
+                found[column] = (
+                    found[column] + entry * weight if column in found else entry * weight
+                )
+    return found

@@ -23,7 +23,8 @@ from sage_diffres.kernel.ideals.growing import BITS
 from sage_diffres.modelling.identifiability.fibres import coefficients, transfer, witnesses
 from sage_diffres.modelling.identifiability.fibres.narrowing import Fibre
 from sage_diffres.modelling.identifiability.fibres.numeric_equations import NumericEquations
-from sage_diffres.modelling.identifiability.ranks.local import Linearization
+from sage_diffres.modelling.identifiability.ranks.linearization import Linearization
+from sage_diffres.modelling.identifiability.ranks.local import linearized
 from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
 from sage_diffres.modelling.identifiability.reduction import rules
 from sage_diffres.modelling.identifiability.reduction.changes import Reduced
@@ -192,7 +193,7 @@ class Search:
         image.values.update(
             (s, value) for s, value in point.values.items() if s.name in space.inputs
         )
-        local = Linearization(image)
+        local = linearized(image)
         local.free = [symbol for symbol in free if symbol in model.meanings]
         if (
             model.space.slopes
@@ -229,7 +230,7 @@ def fibre(space: StateSpace, request: Request | None = None, write_equations: bo
 
     def task(point: Point) -> Fibre:
         point.space = replace(untied, outputs=coefficients.with_added_outputs(point))
-        local = Linearization(point)
+        local = linearized(point)
         if request is None:
             return Search(local, Request(everything, write_equations=write_equations)).run(
                 space.ties
@@ -243,7 +244,7 @@ def fibre(space: StateSpace, request: Request | None = None, write_equations: bo
 def through(point: Point) -> Fibre:
     """Return the fibre of this point, in a space that is easy enough without symbolic equations."""
     everything = list(map(variable, point.space.coordinates))
-    search = Search(Linearization(point), Request(everything, write_equations=False))
+    search = Search(linearized(point), Request(everything, write_equations=False))
     return search.if_easy() or search.as_it_stands()
 
 
@@ -256,7 +257,7 @@ def fibre_at(
     def task(generic: Point) -> Fibre:
         point = generic.another()
         point.values.update((s, point.place.scalar(value)) for s, value in numbers.items())
-        found = Fibre(Linearization(generic), point=point)
+        found = Fibre(linearized(generic), point=point)
         if (functions := transfer.functions(space)) is not None:
             found.narrow_by_transfer(functions)
         else:

@@ -15,19 +15,15 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.kernel.ideals.growing import GrowingIdeal, Residue
 from sage_diffres.kernel.modular import Echelon, UnluckyError
 from sage_diffres.modelling.identifiability.fibres import transfer
 from sage_diffres.modelling.identifiability.fibres.taylor import Expansion
-from sage_diffres.modelling.identifiability.ranks.local import (
-    HIGHEST_ORDER,
-    SPARE_ORDERS,
-    Differentials,
-    Linearization,
-)
-from sage_diffres.modelling.identifiability.ranks.points import Point
+from sage_diffres.modelling.identifiability.ranks.linearization import Differentials, Linearization
+from sage_diffres.modelling.identifiability.ranks.points import Outputs, Point
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 from sage_diffres.runtime import work
 
@@ -78,7 +74,7 @@ class NarrowedSet(LevelSet):
     """A level set of the data, in which the coordinates that they leave free have their own values."""
 
     space: StateSpace
-    local: Differentials[Point]
+    local: Differentials[Any]
 
     def determines(self, value: JetFraction) -> bool:
         """Tell whether a function of the coordinates is globally identifiable."""
@@ -293,17 +289,16 @@ class Fibre(NarrowedSet):
         """Narrow by ever higher Taylor coefficients, until for a long time none has told anything."""
         if not any(self.space.rates.values()):
             return
-        highest = len(self.space.coordinates) + HIGHEST_ORDER
+        outputs = Outputs(self.point)
         last_change, order = max(self.local.orders, default=0), 0
         expansion = Expansion(self.point, self.ideal, 1)
         while not all(map(self.is_constant, wanted)):
             if order + 1 >= expansion.length:
-                pause = self.point.longest_pause(max(order, last_change) + 2) + SPARE_ORDERS
-                if order > last_change + pause or last_change + pause > highest:
-                    self.agreement = order - 1
-                    self.is_confirmed = order > last_change + pause
+                horizon = outputs.horizon(last_change, max(order, last_change) + 2)
+                if horizon is None or order > horizon:
+                    self.agreement, self.is_confirmed = order - 1, horizon is not None
                     return
-                expansion.lengthen(last_change + pause + 2)
+                expansion.lengthen(horizon + 2)
             work.progress(f"comparing the series of the solutions, at order {order}")
             for output in self.space.outputs:
                 expansion.require(output, order)

@@ -31,21 +31,12 @@ def _is_affine(value: JetFraction, symbols: set[Symbol]) -> bool:
     return symbols.isdisjoint(value.denominator().symbols()) and value.total_degree(symbols) <= 1
 
 
-def _reaching(space: StateSpace, output: JetFraction, moving: Sequence[Symbol]) -> list[Symbol]:
-    """Return the moving states on which an output depends."""
-    found, pending = set[Symbol](), [output]
-    while pending:
-        new = set(moving).intersection(pending.pop().symbols()) - found
-        found |= new
-        pending += (space.rates[symbol] for symbol in new)
-    return [symbol for symbol in moving if symbol in found]
-
-
 def _of_output(
     space: StateSpace, output: JetFraction, moving: Sequence[Symbol], inputs: Sequence[Symbol]
 ) -> list[JetFraction]:
     """Each function is the determinant of s - A with a border, over that of s - A."""
-    s, states = variable(_S), _reaching(space, output, moving)
+    s, reached = variable(_S), space.reached_from([output])
+    states = [symbol for symbol in moving if symbol in reached]
     formulas = [*(space.rates[state] for state in states), output]
     rows = [
         [(s if i == j else ZERO) - formula.partial(state) for j, state in enumerate(states)]

@@ -63,7 +63,7 @@ def _check_complete(space: StateSpace, static: StateSpace, values: Sequence[JetF
     """The calls on states may determine more than their names do: compare the rank and the count."""
     told, added = without_data(space).knowing(values), added_symbols(space)
     free = local.ranks(told).free_parameters
-    if len(free) != at_random(static, generators.least_blind_parameters):
+    if len(free) != at_random(static, generators.parameters_left_free):
         raise UndecidedError(_INCOMPLETE)
     written = [variable(symbol) for symbol in static.parameters if symbol not in added]
     by_values = counts.counts(told.knowing(map(variable, free)), [written])[0]

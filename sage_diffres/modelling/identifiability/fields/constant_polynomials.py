@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sage_diffres.jets.fraction import JetFraction, Monomial, Symbol, from_terms, variable
-from sage_diffres.kernel import modular
+from sage_diffres.jets.matrices import transposed
 from sage_diffres.kernel.ideals.growing import coefficient_rows
+from sage_diffres.kernel.linear_algebra.nullspaces import common_nullspace
 from sage_diffres.modelling.identifiability.algebra import rational_fits
 from sage_diffres.modelling.identifiability.fibres import fibres
 from sage_diffres.modelling.identifiability.fibres.narrowing import Fibre
@@ -24,11 +25,11 @@ _MOST_MONOMIALS = 130
 
 
 def _conditions(found: Fibre, terms: Sequence[Monomial]) -> list[list[int]]:
-    """Return a row for each monomial: its change on the fibre, and along the blind directions."""
+    """Return a row for each monomial: its change on the fibre, and along the kernel."""
     values = [from_terms([(monomial, 1)]) for monomial in terms]
     rows = coefficient_rows(map(found.change, values))
     for row, gradient in zip(rows, map(found.point.gradient, values)):
-        slopes = (sum(a * b for a, b in zip(gradient, v)) for v in found.local.blind)
+        slopes = (sum(a * b for a, b in zip(gradient, v)) for v in found.local.kernel)
         row += (slope % found.point.prime for slope in slopes)
     return rows
 
@@ -47,15 +48,13 @@ def constant_polynomials(found: Fibre, symbols: Sequence[Symbol]) -> Iterator[li
             samples.append(fibres.through(start.another()))
         return samples[index]
 
+    def constant_combinations(terms: Sequence[Monomial]) -> list[list[int]]:
+        batches = (transposed(_conditions(sample(index), terms)) for index in itertools.count())
+        return common_nullspace(lambda: next(batches), len(terms), start.prime).basis()
+
     for degree in range(1, _HIGHEST_DEGREE + 1):
         if len(terms := monomials(others, range(1, degree + 1))) > _MOST_MONOMIALS:
             return
-        rows, count = [[0] for _ in terms], len(terms)
-        for index in itertools.count():  # until one more fibre rules nothing out
-            rows = [old + new for old, new in zip(rows, _conditions(sample(index), terms))]
-            relations = modular.left_kernel(rows, start.prime)
-            if len(relations) in (0, count):
-                break
-            count = len(relations)
+        relations = constant_combinations(terms)
         lifted = (rational_fits.small_rationals(relation, start.prime) for relation in relations)
         yield [from_terms(zip(terms, numbers)) for numbers in lifted if numbers]

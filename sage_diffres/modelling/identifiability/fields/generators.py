@@ -20,8 +20,8 @@ from sage.all import QQ
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol, from_terms, total, variable
-from sage_diffres.kernel import modular
 from sage_diffres.kernel.ideals.growing import BITS
+from sage_diffres.kernel.linear_algebra.nullspaces import common_nullspace
 from sage_diffres.modelling.identifiability.fibres import coefficients, fibres
 from sage_diffres.modelling.identifiability.fibres.coefficients import complexity
 from sage_diffres.modelling.identifiability.fibres.narrowing import Fibre
@@ -29,7 +29,7 @@ from sage_diffres.modelling.identifiability.fields import summaries
 from sage_diffres.modelling.identifiability.fields.constant_polynomials import constant_polynomials
 from sage_diffres.modelling.identifiability.fields.invariants import Interpolation
 from sage_diffres.modelling.identifiability.fields.subfields import Subfield
-from sage_diffres.modelling.identifiability.ranks.local import Linearization
+from sage_diffres.modelling.identifiability.ranks.local import linearized
 from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
 from sage_diffres.runtime import work
@@ -250,15 +250,18 @@ def _observable_field(found: Fibre) -> Subfield:
     return Subfield(found.point, summaries.summary(found))
 
 
-def least_blind_parameters(point: Point) -> int:
-    """Count the parameter directions that are blind from some starting point.
+def parameters_left_free(point: Point) -> int:
+    """Count the parameter directions that lie in the kernel at some starting point.
 
     An identifiable function of the parameters alone is constant along all of them.
     """
-    parameters, rows, rank = point.space.parameters, list[list[int]](), -1
-    while rank < (rank := len(modular.independent_rows(rows, point.prime))):
-        rows += [v[: len(parameters)] for v in Linearization(point.another(parameters)).blind]
-    return rank
+    parameters = point.space.parameters
+
+    def directions() -> list[list[int]]:
+        kernel = linearized(point.another(parameters)).kernel
+        return [vector[: len(parameters)] for vector in kernel]
+
+    return len(parameters) - common_nullspace(directions, len(parameters), point.prime).dimension
 
 
 def _from_derivatives(space: StateSpace, write_equations: bool) -> _Generators:
@@ -270,7 +273,7 @@ def _from_derivatives(space: StateSpace, write_equations: bool) -> _Generators:
             return True
         field.ideal.complete()
         is_closed = field.ideal.degree(parameters) == 1  # nothing more is algebraic over it
-        return is_closed and len(field.local.free_parameters) == least_blind_parameters(found.point)
+        return is_closed and len(field.local.free_parameters) == parameters_left_free(found.point)
 
     def by_lie_derivatives() -> _Generators:
         if not is_complete(field := _simplified(_observable_field(found), parameters)):

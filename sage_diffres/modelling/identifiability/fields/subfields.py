@@ -10,7 +10,7 @@ from sage_diffres.modelling.identifiability.fibres.narrowing import (
     NarrowedSet,
     count_denominators,
 )
-from sage_diffres.modelling.identifiability.ranks.local import Differentials
+from sage_diffres.modelling.identifiability.ranks.linearization import Differentials
 from sage_diffres.modelling.identifiability.ranks.points import Point
 
 
@@ -20,7 +20,9 @@ class Subfield(LevelSet):
     def __init__(self, point: Point, generators: Iterable[JetFraction]) -> None:
         self.generators = list(generators)
         values = [*self.generators, *point.space.relations.values()]
-        self.local = Differentials(point, list(map(point.gradient, values)))
+        kernel = point.numbers.nullspace(len(point.space.coordinates))
+        kernel.add(list(map(point.gradient, values)))
+        self.local = Differentials(point, kernel.basis())
         unknowns = [s for s in reversed(point.space.coordinates) if s not in self.local.free]
         super().__init__(point, unknowns, count_denominators(values))
         self.hold(values)

@@ -22,10 +22,10 @@ from sage_diffres.kernel.ideals.growing import BITS, Residue
 from sage_diffres.kernel.modular import Echelon, UnluckyError
 from sage_diffres.modelling.identifiability.fibres import relations
 from sage_diffres.modelling.identifiability.fibres.narrowing import NarrowedSet
-from sage_diffres.modelling.identifiability.orbits import local
+from sage_diffres.modelling.identifiability.orbits.local import OrbitPoint
 from sage_diffres.modelling.identifiability.orbits.space import Orbit, OrbitSpace, Residues
-from sage_diffres.modelling.identifiability.ranks.local import Differentials
-from sage_diffres.modelling.identifiability.ranks.points import Point
+from sage_diffres.modelling.identifiability.ranks.linearization import Differentials, Linearization
+from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
 from sage_diffres.runtime import work
 from sage_diffres.runtime.race import Contestant, race
 
@@ -97,9 +97,8 @@ class OrbitFibre(NarrowedSet):
 
     def __init__(self, orbits: OrbitSpace, point: Point) -> None:
         self.orbits, self.space, self.numbers = orbits, orbits.start, Residues(orbits, point)
-        rank, coordinates = local.Rank(orbits, point), orbits.coordinates
-        rows = [[gradient.get(s, 0) for s in coordinates] for gradient in rank.gradients]
-        self.local, self.steps = Differentials(point, rows), rank.steps + 1
+        found, coordinates = Linearization(OrbitPoint(orbits, point)), orbits.coordinates
+        self.local, self.steps = Differentials(point, found.kernel), max(found.orders) + 1
         self.is_finite = False
         self.hints: list[JetFraction] = []
         needed = self._needed_terms()
@@ -219,7 +218,7 @@ def determined(
         def task(point: Point) -> list[bool]:
             return list(map(narrowed(orbits, point, values, asked).is_constant, asked))
 
-        return local.at_random(orbits, task, BITS, asked)
+        return at_random(orbits.start, task, BITS, [*orbits.values(), *asked])
 
     if (values := cheap(orbits, equations)) is not None:
         return by_equations(lambda: values)

@@ -11,10 +11,10 @@ from sage_diffres.modelling.identifiability.fibres import coefficients
 from sage_diffres.modelling.identifiability.fibres.narrowing import is_exact
 from sage_diffres.modelling.identifiability.fields import generators, summaries
 from sage_diffres.modelling.identifiability.fields.subfields import Subfield
-from sage_diffres.modelling.identifiability.orbits import fibre, local
+from sage_diffres.modelling.identifiability.orbits import fibre
 from sage_diffres.modelling.identifiability.orbits.fibre import Equations, OrbitFibre
 from sage_diffres.modelling.identifiability.orbits.space import Formulas, OrbitSpace
-from sage_diffres.modelling.identifiability.ranks.points import Point
+from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
 from sage_diffres.runtime import work
 
@@ -70,7 +70,7 @@ def identifiable(orbits: OrbitSpace, equations: Equations, with_states: bool) ->
         return _generators(fibre.narrowed(orbits, point, values or [], everything), with_states)
 
     try:
-        return local.at_random(orbits, task, BITS) if everything else []
+        return at_random(orbits.start, task, BITS, orbits.values()) if everything else []
     except generators.IncompleteError:
         raise UndecidedError(
             "the identifiable functions could not be shown to be complete; ask identifiability() "

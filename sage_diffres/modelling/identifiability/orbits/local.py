@@ -7,50 +7,47 @@ height of every minor, which leaves an error below 2^-64 however long the orbit 
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
-from sage_diffres.jets.fraction import JetFraction, Symbol, draws
-from sage_diffres.kernel import modular
-from sage_diffres.kernel.modular import Echelon, UnluckyError
+from sage_diffres.jets.fraction import JetFraction
+from sage_diffres.modelling.expressions.numbers import Row, SparseRow
 from sage_diffres.modelling.identifiability.orbits.space import OrbitSpace, Sizes, Tangents
-from sage_diffres.modelling.identifiability.ranks.points import Point
-from sage_diffres.runtime import work
+from sage_diffres.modelling.identifiability.ranks.linearization import Linearization
+from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
+from sage_diffres.modelling.identifiability.ranks.sources import Source
 
-T = TypeVar("T")
 _SPARE_BITS = 80
-_ATTEMPTS = 5
 
 
-class Rank:
-    """The span of the gradients of the data. The first ``steps`` of the outputs give all of it."""
+class OrbitPoint(Source):
+    """The orbit of a point. The row of an output at an order is the gradient of its term at that step."""
 
     def __init__(self, space: OrbitSpace, point: Point) -> None:
-        self.tangents, self.span = Tangents(space, point), Echelon[Symbol](point.prime)
-        known = (self.tangents.at(value).gradient for value in space.known)
-        self.gradients, self.steps = list(filter(self.span.is_new, known)), 0
-        for step in range(space.length):
-            work.progress(f"the gradients of the outputs at step {step}")
-            found = (self.tangents[term].gradient for term in space.observed(step))
-            if new := list(filter(self.span.is_new, found)):
-                self.gradients, self.steps = self.gradients + new, step + 1
-            if len(self.span) == len(space.coordinates):
-                break
+        self.space, self.numbers, self.tangents = space, point.numbers, Tangents(space, point)
+        self.count, self.first_length = len(space.outputs), 1
 
-    def sees(self, value: JetFraction) -> bool:
-        return self.tangents.at(value).gradient in self.span
+    def gradient(self, value: JetFraction) -> Row:
+        partials = self.tangents.at(value).gradient
+        return [partials.get(column, 0) for column in range(len(self.space.coordinates))]
 
+    def relation_rows(self) -> list[Row]:
+        return list(map(self.gradient, self.space.known))
 
-def at_random(
-    space: OrbitSpace, task: Callable[[Point], T], bits: int, asked: Sequence[JetFraction] = ()
-) -> T:
-    """Run a task at a random start. A pole at several of those is one on every orbit."""
-    rng = draws([*space.values(), *asked])
-    for _ in range(_ATTEMPTS):
-        with contextlib.suppress(UnluckyError):
-            return task(Point(space.start, modular.random_place(rng, bits=bits), rng))
-    raise ValueError("a denominator is zero on every orbit from the initial values")
+    def given_rows(self) -> list[Row]:
+        return []
+
+    def sources(self) -> list[Source]:
+        return [self]
+
+    def rows(self, outputs: Sequence[int], done: int, length: int) -> list[list[SparseRow]]:
+        steps = list(map(self.space.observed, range(done, length)))
+        return [[self.tangents[terms[i]].gradient for terms in steps] for i in outputs]
+
+    def horizon(self, last: int, done: int) -> int:
+        return self.space.length
+
+    def next_length(self, done: int) -> int:
+        return done + 1
 
 
 def _enough_bits(space: OrbitSpace, asked: Sequence[JetFraction]) -> int:
@@ -64,6 +61,6 @@ def seen(space: OrbitSpace, asked: Sequence[JetFraction]) -> list[bool]:
     """Tell which functions are locally identifiable."""
 
     def task(point: Point) -> list[bool]:
-        return list(map(Rank(space, point).sees, asked))
+        return list(map(Linearization(OrbitPoint(space, point)).sees, asked))
 
-    return at_random(space, task, _enough_bits(space, asked), asked)
+    return at_random(space.start, task, _enough_bits(space, asked), [*space.values(), *asked])

@@ -12,10 +12,10 @@ from sage_diffres.algorithms.elimination.random_solutions.sampling import Sample
 from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, number, variable
 from sage_diffres.kernel.polynomials.arithmetic import height
 from sage_diffres.modelling.expressions.unfolding import Unfolding
+from sage_diffres.modelling.identifiability.ranks.orders import SPARE_ORDERS
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 
 Number = TypeVar("Number")
-_SPARE_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class OrbitSpace:
         times. From a special start no bound is known; a formula of degree e can hide for e steps.
         """
         formulas = self.formulas.values()
-        enough = 2 * self.first_terms + len(self.parameters) + _SPARE_STEPS
+        enough = 2 * self.first_terms + len(self.parameters) + SPARE_ORDERS
         if not self.is_special:
             return enough
         return 2 * enough + 2 * sum(
@@ -150,7 +150,7 @@ class Residues(Orbit[int]):
 
 class Tangent(NamedTuple):
     value: int
-    gradient: dict[Symbol, int]  # in the coordinates
+    gradient: dict[int, int]  # by the places of the coordinates
 
 
 class Tangents(Orbit[Tangent]):
@@ -165,8 +165,9 @@ class Tangents(Orbit[Tangent]):
         return Tangent(value, {})
 
     def given(self, symbol: Symbol) -> Tangent:
-        is_coordinate = symbol in self.space.coordinates
-        return Tangent(self.residues.given(symbol), {symbol: 1} if is_coordinate else {})
+        coordinates = self.space.coordinates
+        gradient = {coordinates.index(symbol): 1} if symbol in coordinates else {}
+        return Tangent(self.residues.given(symbol), gradient)
 
     def _slope(self, side: JetFraction, symbol: Symbol, point: Mapping[Symbol, int]) -> int:
         if (side, symbol) not in self._partials:
@@ -178,7 +179,7 @@ class Tangents(Orbit[Tangent]):
         above, below = formula.numerator(), formula.denominator()
         value = self.residues.evaluate(formula, point)
         inverse = pow(self.residues.evaluate(below, point), -1, self.prime)
-        gradient: dict[Symbol, int] = {}
+        gradient: dict[int, int] = {}
         for symbol in (symbol for symbol in formula.symbols() if images[symbol].gradient):
             slope = self._slope(above, symbol, point)
             if symbol in below.symbols():

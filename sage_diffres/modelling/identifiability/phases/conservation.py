@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from sage.all import QQ, matrix
 
 from sage_diffres.jets.fraction import Symbol
-from sage_diffres.kernel import modular
+from sage_diffres.kernel.linear_algebra.nullspaces import Nullspace
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import Circuit, Slot
 from sage_diffres.modelling.expressions.evaluation import Fingerprints
@@ -23,12 +23,14 @@ def linear_laws(circuit: Circuit, rates: Mapping[Symbol, Slot]) -> Laws:
         return {}
     rng = Draws([[circuit.steps[slot] for slot in circuit.needed(rates.values())]])
     prime, states = rng.prime(_PRIME_BITS), list(rates)
-    samples = [
-        Fingerprints(circuit, rng, prime, {}).compute(rates.values()) for _ in range(len(rates) + 1)
-    ]
-    rows = [[int(sample[slot]) for sample in samples] for slot in rates.values()]
-    vectors = (modular.integer_multiple(v, prime) for v in modular.left_kernel(rows, prime))
-    if not (basis := [vector for vector in vectors if vector]):
+
+    def at_a_point() -> list[int]:
+        values = Fingerprints(circuit, rng, prime, {}).compute(rates.values())
+        return [int(values[slot]) for slot in rates.values()]
+
+    laws = Nullspace(len(states), prime)
+    laws.add([at_a_point() for _ in states])
+    if not (basis := laws.integer_basis()):
         return {}
     echelon = matrix(QQ, basis).rref()
     return {

@@ -1,13 +1,17 @@
-"""Experiments as chains of stages, whose formulas are the slots of one circuit."""
+"""Experiments as chains of stages, whose formulas are the slots of one circuit. A smooth model is one stage."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 from sage_diffres.jets.fraction import Symbol
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.evaluation import is_rational
+from sage_diffres.modelling.identifiability.state_space import joined, renamings
 
 
 class Stage(NamedTuple):
@@ -33,8 +37,10 @@ Run: TypeAlias = tuple[Stage, ...]
 class Protocol:
     """The coordinates are the ``parameters``, and the initial values that the ``runs`` leave open.
 
-    The first change of a run gives each state its value. Any other variable is an input. The ``known``
-    functions may also use the names in ``initial``. A random point is taken ``near`` these numbers.
+    The first change of a run gives each state its value; in a smooth model the states are coordinates
+    themselves. Any other variable is an input. Some names have ``initial`` values at time 0, where the
+    ``known`` functions are given. A random point is taken ``near`` these numbers. A smooth model may hold
+    several ``experiments`` side by side, as a ``StateSpace`` does.
     """
 
     circuit: Circuit
@@ -44,6 +50,8 @@ class Protocol:
     known: tuple[Slot, ...] = ()
     initial: Mapping[Symbol, Slot] = field(default_factory=dict)
     near: Mapping[Symbol, Any] = field(default_factory=dict)
+    experiments: int = 1
+    is_unbounded: bool = False
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:
@@ -60,6 +68,44 @@ class Protocol:
             found += (*stage.rates.values(), *stage.outputs)
         return found
 
+    def slots_at_start(self) -> list[Slot]:
+        """Return the formulas that are evaluated at time 0, before any change."""
+        own = self.slots() if self.is_smooth else [*self.known, *self.initial.values()]
+        return [*own, *self.offsets()]
+
+    def offsets(self) -> tuple[Slot, ...]:
+        """Return each coordinate that has an initial value, less that value."""
+        given = (symbol for symbol in self.open_starts if symbol in self.initial)
+        return tuple(
+            self.circuit.sum([(1, self.circuit.variable(symbol)), (-1, self.initial[symbol])])
+            for symbol in given
+        )
+
+    def seen_variables(self, asked: Iterable[Slot] = ()) -> set[Symbol]:
+        """Return the variables on which the data, or some other slots, depend through any formula."""
+        steps, formulas = self.circuit.steps, defaultdict[Symbol, set[Slot]](set)
+        tables = (table for stage in self.stages() for table in (*stage.changes, stage.rates))
+        for table in (self.initial, *tables):
+            for symbol, slot in table.items():
+                formulas[symbol].add(slot)
+
+        def used_by(slot: Slot) -> Iterable[Slot]:
+            step = steps[slot]
+            return formulas[step.data] if step.kind == "variable" else step.operands
+
+        outputs = (slot for stage in self.stages() for slot in stage.outputs)
+        seen = reachable([*outputs, *self.known, *asked], used_by)
+        return {steps[slot].data for slot in seen if steps[slot].kind == "variable"}
+
+    @property
+    def is_smooth(self) -> bool:
+        return [len(run) for run in self.runs] == [1] and not self.runs[0][0].changes
+
+    @property
+    def is_plain(self) -> bool:
+        """Tell whether the model is rational, and nothing is given at the start."""
+        return not (self.known or self.initial) and is_rational(self.circuit, self.slots())
+
     @property
     def has_motion_between_stages(self) -> bool:
         """Tell whether some stage starts where a solution has got to, which no formula gives."""
@@ -72,3 +118,41 @@ class Protocol:
             for place, stage in enumerate(self.runs[0])
         )
         return replace(self, runs=(first, *self.runs[1:]))
+
+    def with_generic_start(self) -> Protocol:
+        """Return the same smooth model, in which the initial values are known but generic."""
+        return replace(self, initial={}, known=(*self.known, *self.offsets()))
+
+    def repeated(self, count: int) -> Protocol:
+        """Return so many experiments of a smooth model, each with its own inputs and starting point."""
+
+        def copy(rename: Callable[[Symbol], Symbol]) -> Protocol:
+            copies, (stage,) = self.circuit.renamed(self.slots(), rename), self.stages()
+            rates, initial = (
+                {rename(symbol): copies[slot] for symbol, slot in table.items()}
+                for table in (stage.rates, self.initial)
+            )
+            outputs, known = (
+                tuple(copies[slot] for slot in slots) for slots in (stage.outputs, self.known)
+            )
+            return smooth(self.circuit, self.parameters, rates, outputs, known, initial)
+
+        if count == 1:
+            return self
+        every = list(map(copy, renamings(self.parameters, count)))
+        whole = joined([own.runs[0][0] for own in every], "rates outputs")
+        whole |= joined(every, "known initial")
+        return replace(smooth(self.circuit, self.parameters, **whole), experiments=count)
+
+
+def smooth(
+    circuit: Circuit,
+    parameters: tuple[Symbol, ...],
+    rates: Mapping[Symbol, Slot],
+    outputs: tuple[Slot, ...],
+    known: tuple[Slot, ...],
+    initial: Mapping[Symbol, Slot],
+) -> Protocol:
+    """Return a model without doses or switches."""
+    run = (Stage((), rates, outputs),)
+    return Protocol(circuit, parameters, tuple(rates), (run,), known, initial)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
-from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
-from sage_diffres.modelling.expressions.evaluation import Evaluation
+from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.evaluation import Evaluation, is_rational
 from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
 
 _MOST_TERMS = 200  # past that, no exact method could use the formula
@@ -41,8 +41,7 @@ def by_linear_equations(
 ) -> dict[Symbol, JetFraction] | None:
     """Return the only steady state that has the conserved sums of the start, or else ``None``."""
     slots = [*rates.values(), *starts.values()]
-    kinds = {circuit.steps[slot].kind for slot in circuit.needed(slots)}
-    if kinds.intersection(("pi", *CALLS)) or not circuit.are_short(slots):
+    if not (is_rational(circuit, slots) and circuit.are_short(slots)):
         return None
     values = _Fractions(circuit, {}).compute(slots)
     equations = [values[rate] for rate in rates.values()]

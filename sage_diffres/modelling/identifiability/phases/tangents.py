@@ -8,22 +8,33 @@ method, with the conservation laws in place of the equations that they make redu
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from sage.all import QQ
 
 from sage_diffres.jets.fraction import Symbol
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
-from sage_diffres.modelling.expressions.evaluation import RandomEvaluation, SingularStepError
-from sage_diffres.modelling.expressions.numbers import Balls, Number, Numbers, Row, Series
+from sage_diffres.modelling.expressions.circuit import CALLS, Slot
+from sage_diffres.modelling.expressions.evaluation import RandomEvaluation
+from sage_diffres.modelling.expressions.numbers import (
+    Balls,
+    Gradient,
+    Number,
+    Row,
+    Series,
+    SparseRow,
+)
 from sage_diffres.modelling.expressions.solutions import Along, with_slopes
 from sage_diffres.modelling.identifiability.algebra.sensitivities import (
-    Gradient,
     Sensitivities,
     at_start,
+    combination,
 )
 from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
+from sage_diffres.modelling.identifiability.ranks import orders
+from sage_diffres.modelling.identifiability.ranks.orders import SPARE_ORDERS
+from sage_diffres.modelling.identifiability.ranks.sources import SeriesSource
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 
 _LAST_TERMS = 3  # that estimate the tail of a series, which may skip some powers
@@ -34,78 +45,71 @@ class Tangent(NamedTuple):
     """A value, and those of its partial derivatives that may not be zero, by column."""
 
     value: Number
-    partials: dict[int, Any]
+    partials: SparseRow
 
 
 State: TypeAlias = Mapping[Symbol, Tangent]
 
 
-class Ground(NamedTuple):
-    """What all stages share. ``drawn`` gives a new random number, for an input."""
+class AtState(RandomEvaluation):
+    """Values at a later state, in the numbers of the ``start``. The inputs are drawn anew."""
 
-    circuit: Circuit
-    numbers: Numbers
-    drawn: Callable[[], Number]
-
-
-def combination(terms: Iterable[tuple[Any, Mapping[int, Any]]]) -> dict[int, Any]:
-    """Return a weighted sum of sparse rows."""
-    found: dict[int, Any] = {}
-    for weight, partials in terms:
-        if not isinstance(weight, int) or weight:
-            for column, partial in partials.items():
-                found[column] = found.get(column, 0) + weight * partial
-    return found
-
-
-class _AtState(RandomEvaluation):
-    def __init__(self, ground: Ground, state: State) -> None:
-        super().__init__(ground.circuit, {})
-        self.numbers, self._ground = ground.numbers, ground
+    def __init__(self, start: RandomEvaluation, state: State) -> None:
+        super().__init__(start.circuit, {})
+        self.numbers, self._start = start.numbers, start
         self._variables = {symbol: tangent.value for symbol, tangent in state.items()}
-
-    def pi(self) -> Number:
-        assert isinstance(self.numbers, Balls)
-        return self.numbers.pi()
 
     def variable(self, key: Symbol) -> Number:
         if key not in self._variables:
-            self._variables[key] = self._ground.drawn()
+            self._variables[key] = self.random()
         return self._variables[key]
 
+    def random(self) -> Number:
+        return self._start.random()
+
+    def pi(self) -> Number:
+        return self._start.pi()
+
     def call(self, slot: Slot, argument: Number) -> Number:
-        assert isinstance(self.numbers, Balls)
-        if not (value := self.numbers.call(self.circuit.steps[slot], argument)).is_finite():
-            raise SingularStepError(slot)
-        return value
+        return self._start.call(slot, argument)
 
     def is_zero(self, value: Number) -> bool:
-        return bool(value.contains(0)) if isinstance(self.numbers, Balls) else not value
+        return self._start.is_zero(value)
 
 
-class Motion:
-    """The solution from a ``state`` under some ``rates``, as far as it shows in some other slots."""
+class Motion(SeriesSource):
+    """The solution under some ``rates`` and its ``outputs``, from a ``state`` with the values ``here``.
+
+    Where earlier stages may have told what its first orders do, a pause counts from ``least_order`` on.
+    """
 
     def __init__(
-        self, ground: Ground, state: State, rates: Mapping[Symbol, Slot], slots: Iterable[Slot]
+        self,
+        here: RandomEvaluation,
+        state: State,
+        rates: Mapping[Symbol, Slot],
+        outputs: Iterable[Slot],
     ) -> None:
-        self.ground, self.state, self.rates = ground, state, rates
-        circuit = ground.circuit
-        self._slots = [*slots, *rates.values(), *map(circuit.variable, rates)]
-        needed, slopes = with_slopes(circuit, self._slots)
-        self._start = _AtState(ground, state)
-        self.values = self._start.compute(needed)
-        self.along = Along(circuit, ground.numbers, self.values, slopes)
-        variables = circuit.variables(needed)
-        self._columns = {s: j for j, s in enumerate(s for s in variables if s in state)}
+        self.here, self.state, self.rates, self.outputs = here, state, rates, list(outputs)
+        self.circuit, self.numbers = here.circuit, here.numbers
+        self._slots = [*self.outputs, *rates.values(), *map(self.circuit.variable, rates)]
+        needed, slopes = with_slopes(self.circuit, self._slots)
+        values = here.compute(needed)
+        self.along = Along(self.circuit, self.numbers, {s: values[s] for s in needed}, slopes)
+        variables = self.circuit.variables(needed)
+        self._symbols = [symbol for symbol in variables if symbol in state]
+        self._columns = {symbol: column for column, symbol in enumerate(self._symbols)}
         self._inputs = [symbol for symbol in variables if symbol not in state]
         self._length, self._gradients = 0, dict[Slot, Gradient]()
+        self.count, self.width, self.least_order = len(self.outputs), len(state), 0
+        self.is_exact = not (rates or self._inputs)
+        self.first_length = 1 if self.is_exact else len(rates) // (self.count or 1) + SPARE_ORDERS
 
     def _input_series(self, symbol: Symbol, length: int) -> Series:
-        jets = (self._start.variable(Symbol(symbol.name, symbol.order + k)) for k in range(length))
-        return self.ground.numbers.series([v / math.factorial(k) for k, v in enumerate(jets)])
+        jets = (self.here.variable(Symbol(symbol.name, symbol.order + k)) for k in range(length))
+        return self.numbers.series([value / math.factorial(k) for k, value in enumerate(jets)])
 
-    def extend(self, length: int) -> None:
+    def _extend(self, length: int) -> None:
         """Compute so many terms of every series."""
         if length > self._length:
             inputs = {symbol: self._input_series(symbol, length) for symbol in self._inputs}
@@ -113,69 +117,85 @@ class Motion:
             self._gradients = self.along.gradients(self._slots, self._columns, length)
             self._length = length
 
-    def _chained(self, row: Row) -> dict[int, Any]:
+    def _chained(self, row: SparseRow) -> SparseRow:
         """Turn derivatives by the state into derivatives by the coordinates."""
-        return combination(zip(row, (self.state[symbol].partials for symbol in self._columns)))
+        return combination((e, self.state[self._symbols[j]].partials) for j, e in row.items())
 
-    def _rows(self, gradient: Gradient, length: int) -> list[Row]:
+    def _sensitivities(self, length: int) -> Sensitivities:
+        self._extend(length)
         jacobian = {self._columns[s]: self._gradients[rate] for s, rate in self.rates.items()}
-        found = Sensitivities(jacobian, len(self._columns), length, self.ground.numbers)
-        return list(found.rows(gradient))
+        return Sensitivities(jacobian, length, self.numbers)
 
-    def derivatives(self, weights: Mapping[Slot, Any], length: int) -> list[dict[int, Any]]:
-        """Return the partials of a weighted sum of slots, and of its first derivatives in time."""
-        self.extend(length)
-        gradient = combination((weight, self._gradients[slot]) for slot, weight in weights.items())
-        return list(map(self._chained, self._rows(gradient, length)))
+    def derivatives(self, sums: Sequence[Mapping[int, Any]], length: int) -> list[list[SparseRow]]:
+        sensitivities, found = self._sensitivities(length), []
+        for weights in sums:
+            gradient = combination(
+                (w, self._gradients[self.outputs[i]]) for i, w in weights.items()
+            )
+            found.append(list(map(self._chained, sensitivities.rows(gradient))))
+        return found
+
+    def random_weight(self) -> Number:
+        return self.here.random()
+
+    def longest_pause(self, length: int) -> int:
+        self._extend(length)
+        calls = sum(self.circuit.steps[slot].kind in CALLS for slot in self.along.moving)
+        return int(orders.longest_pause(self.along.longest_delay(), len(self.rates), calls))
+
+    def horizon(self, last: int, done: int) -> int | None:
+        return super().horizon(max(last, self.least_order), done)
 
     def slope(self, slot: Slot, symbol: Symbol) -> Any:
-        """Return a partial derivative of a slot, at the start."""
-        self.extend(1)
+        """Return a partial derivative of an output, at the start."""
+        self._extend(1)
         found = self._gradients[slot].get(self._columns.get(symbol, -1))
-        return 0 if found is None else self.ground.numbers.entry(found)
+        return 0 if found is None else self.numbers.entry(found)
 
     def tangent(self, slot: Slot) -> Tangent:
-        """Return a slot at the start."""
-        self.extend(1)
-        row = at_start(self._gradients[slot], len(self._columns), self.ground.numbers)
-        return Tangent(self.values[slot], self._chained(row))
+        """Return an output at the start."""
+        self._extend(1)
+        row = at_start(self._gradients[slot], self.numbers)
+        return Tangent(self.here.values[slot], self._chained(row))
 
     def after(self, duration: Number, length: int) -> State:
         """Return the state after a short time, from so many terms of its series."""
-        numbers, found = self.ground.numbers, dict(self.state)
+        numbers, found, sensitivities = self.numbers, dict(self.state), self._sensitivities(length)
         assert isinstance(numbers, Balls)
-        self.extend(length)
         powers = [duration**k for k in range(length)]
+        divided = [power / math.factorial(k) for k, power in enumerate(powers)]
 
-        def summed(coefficients: Iterable[Any]) -> Number:
-            terms = [coefficient * power for coefficient, power in zip(coefficients, powers)]
+        def summed(coefficients: Iterable[Any], weights: Sequence[Number]) -> Number:
+            terms = list(map(operator.mul, weights, coefficients))
             return numbers.widened(sum(terms), [*terms[-_LAST_TERMS:], powers[-1]])
 
         for symbol in self.rates:
-            slot = self.ground.circuit.variable(symbol)
-            rows = self._rows(self._gradients[slot], length)
-            scaled = [
-                [numbers.rational(QQ((1, math.factorial(k)))) * entry for entry in row]
-                for k, row in enumerate(rows)
-            ]
-            value = summed(self.along.series[slot][k] for k in range(length))
-            found[symbol] = Tangent(value, self._chained(list(map(summed, zip(*scaled)))))
+            slot = self.circuit.variable(symbol)
+            rows = list(sensitivities.rows(self._gradients[slot]))
+            columns = range(len(self._symbols))
+            partials = {j: summed((row.get(j, 0) for row in rows), divided) for j in columns}
+            value = summed((self.along.series[slot][k] for k in range(length)), powers)
+            found[symbol] = Tangent(value, self._chained(partials))
         return found
 
 
-def changed(ground: Ground, state: State, changes: Mapping[Symbol, Slot]) -> State:
+def _standing(start: RandomEvaluation, state: State, slots: Iterable[Slot]) -> Motion:
+    return Motion(AtState(start, state), state, {}, slots)
+
+
+def changed(start: RandomEvaluation, state: State, changes: Mapping[Symbol, Slot]) -> State:
     """Make some changes at once."""
-    before = Motion(ground, state, {}, changes.values())
+    before = _standing(start, state, changes.values())
     return {**state, **{symbol: before.tangent(slot) for symbol, slot in changes.items()}}
 
 
 class _SteadyState:
     """The equations of the steady state that is reached from a ``start``."""
 
-    def __init__(self, ground: Ground, start: State, rates: Mapping[Symbol, Slot]) -> None:
-        assert isinstance(ground.numbers, Balls)
-        self.ground, self.numbers, self.start, self.rates = ground, ground.numbers, start, rates
-        self.laws = linear_laws(ground.circuit, rates)
+    def __init__(self, real: RandomEvaluation, start: State, rates: Mapping[Symbol, Slot]) -> None:
+        assert isinstance(real.numbers, Balls)
+        self.real, self.numbers, self.start, self.rates = real, real.numbers, start, rates
+        self.laws = linear_laws(real.circuit, rates)
 
     def _law(
         self, law: Mapping[Symbol, Any], point: Mapping[Symbol, Number]
@@ -189,7 +209,7 @@ class _SteadyState:
         """Return Newton's correction. At a root, its partials are those of the root."""
         point = dict(zip(self.rates, values))
         state = {**self.start, **{symbol: Tangent(value, {}) for symbol, value in point.items()}}
-        here = Motion(self.ground, state, {}, self.rates.values())
+        here = _standing(self.real, state, self.rates.values())
         equations = [
             self._law(self.laws[symbol], point)
             if symbol in self.laws
@@ -206,10 +226,13 @@ class _SteadyState:
 
 
 def steady_state(
-    ground: Ground, start: State, rates: Mapping[Symbol, Slot], estimate: Mapping[Symbol, float]
+    real: RandomEvaluation,
+    start: State,
+    rates: Mapping[Symbol, Slot],
+    estimate: Mapping[Symbol, float],
 ) -> State:
     """Return the steady state near an estimate. It has an error of the size of the last correction."""
-    equations = _SteadyState(ground, start, rates)
+    equations = _SteadyState(real, start, rates)
     numbers = equations.numbers
     values = [numbers.rational(QQ(estimate[symbol].as_integer_ratio())) for symbol in rates]
     for _ in range(_NEWTON_STEPS):

@@ -19,7 +19,7 @@ from sage_diffres.modelling.forms.circuits import TIME, ModelCircuit
 from sage_diffres.modelling.forms.phases import formulas_of_states
 from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.identifiability import unknown_inputs, verdicts
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.identifiability.phases.protocol import smooth
 from sage_diffres.modelling.identifiability.questions.phased import Phased
 from sage_diffres.modelling.identifiability.questions.setting import (
     Functions,
@@ -48,7 +48,7 @@ class Question(NamedTuple):
     ``curves``. It is in neither if an unknown input moves it unseen. A ``doubt`` rules out global verdicts.
     """
 
-    space: Any  # a StateSpace, a CircuitSpace or a Protocol
+    space: Any  # a StateSpace or a Protocol
     values: dict[str, list[Any]]
     curves: dict[str, Any]
     doubt: str = ""
@@ -147,15 +147,15 @@ def _as_written(setting: Setting, asked: Asked) -> tuple[Question, dict[str, Slo
         if initial or not rates.keys().isdisjoint(built.circuit.variables(given)):
             initial[TIME] = built.circuit.zero
     parameters = tuple(Symbol(name, 0) for name in model.parameters)
-    space = CircuitSpace(built.circuit, parameters, rates, tuple(outputs), given, initial)
+    space = smooth(built.circuit, parameters, rates, tuple(outputs), given, initial)
     values = {text: [s] for text, s in slots_at_start(forms, built, _of_kind(asked, False)).items()}
-    curves = {text: built.of(formula_of(forms, f)) for text, f in _of_kind(asked, True).items()}
+    curves = {t: {0: built.of(formula_of(forms, f))} for t, f in _of_kind(asked, True).items()}
     return Question(space, values, curves), slots_at_start(forms, built, setting.positive)
 
 
 def _standing_in(written: Question, conditions: dict[str, Slot]) -> Question:
     slots = [*(slot for (slot,) in written.values.values()), *conditions.values()]
-    found = stand_in(written.space, slots, list(written.curves.values()))
+    found = stand_in(written.space, slots, [curve[0] for curve in written.curves.values()])
     values = {text: [value] for text, value in zip(written.values, found.values)}
     positive = dict(zip(conditions, found.values[len(values) :]))
     _check_signs(found.space, positive)

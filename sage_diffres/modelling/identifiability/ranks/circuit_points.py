@@ -1,107 +1,162 @@
-"""Random starting points of a model as it was written, and the sensitivities there.
+"""Random starting points of a model as it was written, and the stages that follow from them.
 
-Functions enter a rank only through their values at time 0. Modulo a prime these are drawn at random,
-subject to all their relations. Where some relation may be hidden, the point is real instead, and the
-functions have their true values, as intervals.
+Functions enter a rank only through their values where a stage starts. At time 0 these can be drawn
+modulo a prime, subject to all their relations. Where some relation may be hidden, or a state moves from
+one stage to the next, the point is real instead. The unit of time is then tiny, so that one Taylor series
+crosses each stage, and the rank is that for almost every unit of time.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from sage_diffres.jets.fraction import Symbol
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import Slot
-from sage_diffres.modelling.expressions.evaluation import RandomEvaluation, SingularStepError
-from sage_diffres.modelling.expressions.numbers import PrecisionError, Row, Series
-from sage_diffres.modelling.expressions.solutions import Along, with_slopes
-from sage_diffres.modelling.identifiability.algebra.sensitivities import Sensitivities, at_start
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.expressions.evaluation import (
+    RandomEvaluation,
+    SingularStepError,
+    is_rational,
+)
+from sage_diffres.modelling.expressions.numbers import PrecisionError, Row
+from sage_diffres.modelling.expressions.solutions import with_slopes
+from sage_diffres.modelling.identifiability.phases import tangents
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol, Run
+from sage_diffres.modelling.identifiability.phases.tangents import AtState, Motion, Tangent
 from sage_diffres.modelling.identifiability.ranks import real_starts, residue_starts
+from sage_diffres.modelling.identifiability.ranks.orders import SPARE_ORDERS
+from sage_diffres.modelling.identifiability.ranks.real_starts import RealStart
 from sage_diffres.modelling.identifiability.state_space import SingularStartError, UndecidedError
+from sage_diffres.runtime import work
 
 T = TypeVar("T")
 _MOST_BITS = 1 << 17
+_MOST_TERMS = 256  # of a series that crosses a stage
+_DRAWS = 12  # of a real point, at which a later stage may turn out to be singular
+
+
+class PoleError(ValueError):
+    """The inverse at ``slot`` has no value."""
+
+    slot: Slot
 
 
 class CircuitPoint:
-    """The ``start`` has the values of the model's slots, and of their ``slopes``."""
+    """The ``start`` has the values at time 0, of which the ``asked`` slots are functions too."""
 
-    def __init__(
-        self, space: CircuitSpace, start: RandomEvaluation, slopes: dict[Slot, Slot]
-    ) -> None:
+    def __init__(self, space: Protocol, start: RandomEvaluation, asked: Sequence[Slot]) -> None:
         self.space, self.start, self.numbers = space, start, start.numbers
-        self._along = Along(space.circuit, start.numbers, start.values, slopes)
-        self._columns = {symbol: j for j, symbol in enumerate(space.coordinates)}
-        self._inputs = [s for s in space.circuit.variables(start.values) if s not in self._columns]
+        slots = list(map(space.circuit.variable, space.coordinates))
+        values = start.compute(slots)
+        self._point = {
+            symbol: Tangent(values[slot], {column: 1})
+            for column, (symbol, slot) in enumerate(zip(space.coordinates, slots))
+        }
+        named = {s: slot for s, slot in space.initial.items() if s not in self._point}
+        state = tangents.changed(start, self._point, named)
+        self._at_start = Motion(start, state, {}, [*space.known, *space.offsets(), *asked])
+        self._terms_wanted = 0
 
     def gradient(self, slot: Slot) -> Row:
-        """Return the differential in the coordinates."""
-        found = self._along.gradients([slot], self._columns, 1)[slot]
-        return at_start(found, len(self._columns), self.numbers)
-
-    def _input_series(self, symbol: Symbol, length: int) -> Series:
-        jets = (self.start.variable(Symbol(symbol.name, symbol.order + k)) for k in range(length))
-        return self.numbers.series([value / math.factorial(k) for k, value in enumerate(jets)])
-
-    def output_rows(self, outputs: Sequence[int], length: int) -> list[list[Row]]:
-        """Return the gradients of the first derivatives of these outputs."""
-        rates, slots = self.space.rates, [self.space.outputs[i] for i in outputs]
-        self._along.solve(rates, {s: self._input_series(s, length) for s in self._inputs}, length)
-        gradients = self._along.gradients([*rates.values(), *slots], self._columns, length)
-        jacobian = {self._columns[symbol]: gradients[rate] for symbol, rate in rates.items()}
-        sensitivities = Sensitivities(jacobian, len(self._columns), length, self.numbers)
-        return [list(sensitivities.rows(gradients[slot])) for slot in slots]
+        partials = self._at_start.tangent(slot).partials
+        return [partials.get(column, 0) for column in range(len(self._point))]
 
     def relation_rows(self) -> list[Row]:
-        return []
+        """Through phases no order needs a proof, and what is known may spare some precision."""
+        return [] if self.space.is_smooth else list(map(self.gradient, self.space.known))
 
     def given_rows(self) -> list[Row]:
-        """Return the gradients of all that is known at the start."""
-        return list(map(self.gradient, (*self.space.known, *self.space.offsets())))
+        given = (*self.space.known, *self.space.offsets()) if self.space.is_smooth else ()
+        return list(map(self.gradient, given))
 
-    def longest_pause(self, _length: int) -> int:
-        """Return for how many orders the rank may stand still, from a special start."""
-        return self._along.longest_pause(len(self.space.rates))
+    def _terms(self) -> int:
+        assert isinstance(self.start, RealStart)
+        if (terms := self.start.numbers.bits // self.start.unit_of_time.places) > _MOST_TERMS:
+            raise UndecidedError(f"the phases need series of over {_MOST_TERMS} terms")
+        return terms
+
+    def _motions(self, run: Run) -> Iterator[Motion]:
+        """Yield the stages in which something is observed; the state is carried only as far as is asked."""
+        state: tangents.State = self._point
+        for place, stage in enumerate(run, 1):
+            work.progress(f"phase {place} of {len(run)}")
+            for changes in stage.changes:
+                state = tangents.changed(self.start, state, changes)
+            motion = Motion(AtState(self.start, state), state, stage.rates, stage.outputs)
+            if stage.outputs:
+                motion.least_order = motion.first_length
+                yield motion
+            if stage.rates and stage.is_carried and stage.steady:
+                state = tangents.steady_state(self.start, state, stage.rates, stage.steady)
+            elif stage.rates and stage.is_carried:
+                assert isinstance(self.start, RealStart)
+                duration = self.numbers.rational(self.start.unit_of_time.length * stage.length)
+                state = motion.after(duration, self._terms())
+                wanted = motion.longest_pause(self._terms()) + SPARE_ORDERS
+                self._terms_wanted = max(self._terms_wanted, wanted)
+
+    def sources(self) -> Iterator[Motion]:
+        """Whoever asks past the last stage has a kernel, which no term that was cut off may fill."""
+        if self.space.is_smooth:
+            stage = self.space.runs[0][0]
+            if stage.outputs and self._point:
+                motion = Motion(self.start, self._point, stage.rates, stage.outputs)
+                motion.is_generic = not self.space.initial
+                motion.first_length = len(self._point) // motion.count + SPARE_ORDERS
+                yield motion
+            return
+        for run in self.space.runs:
+            yield from self._motions(run)
+        if self._terms_wanted and self._terms_wanted > self._terms():
+            assert isinstance(self.start, RealStart)
+            raise PrecisionError(self._terms_wanted * self.start.unit_of_time.places)
 
 
-def _in_real_numbers(
-    space: CircuitSpace, slots: list[Slot], rng: Draws, task: Callable[[RandomEvaluation], T]
-) -> T:
-    """Double the precision until the intervals decide."""
-    point, bits = real_starts.in_domain(space, slots, rng)
-    while bits <= _MOST_BITS:
-        start = real_starts.RealStart(space, point, rng, bits)
+def _with_enough_bits(start: RealStart, task: Callable[[RandomEvaluation], T]) -> T:
+    """Raise the precision until the intervals decide."""
+    while (bits := start.numbers.bits) <= _MOST_BITS:
         try:
             with start.numbers.precision():
-                start.compute(slots)
                 return task(start)
-        except PrecisionError:
-            bits *= 2
+        except PrecisionError as error:
+            start = start.with_bits(error.bits or 2 * bits)
     raise UndecidedError(f"the model's functions need over {_MOST_BITS:,} bits of precision")
 
 
-def at_random(space: CircuitSpace, task: Callable[[CircuitPoint], T], asked: Sequence[Slot]) -> T:
+def _explained(space: Protocol, slot: Slot, written: Sequence[Slot]) -> Exception:
+    """Return the error for a step that is singular at every point."""
+    if not space.is_smooth:
+        return SingularStartError("a formula is singular where a phase starts")
+    if space.circuit.steps[slot].kind == "inverse" and slot in space.circuit.needed(written):
+        where = "at the initial values" if space.initial else "on every solution"
+        error = PoleError(f"a denominator is zero {where}")
+        error.slot = slot
+        return error
+    if space.initial:
+        return SingularStartError("a function is singular at the initial values")
+    return UndecidedError("no real point was found at which every function is defined")
+
+
+def at_random(space: Protocol, task: Callable[[CircuitPoint], T], asked: Sequence[Slot]) -> T:
     """Run ``task`` at a random point, at which the model and the ``asked`` slots are regular."""
-    circuit, written = space.circuit, [*space.slots(), *space.offsets(), *asked]
-    slots, slopes = with_slopes(circuit, written)
-    rng = Draws([circuit.steps, written])
+    circuit, written = space.circuit, [*space.slots_at_start(), *asked]
+    slots, _ = with_slopes(circuit, written)
+    every = [*space.slots(), *asked]
+    rng = Draws([[circuit.steps[slot] for slot in circuit.needed(every)], every])
+    is_exact = not space.has_motion_between_stages and is_rational(circuit, every)
 
     def from_start(start: RandomEvaluation) -> T:
-        return task(CircuitPoint(space, start, slopes))
+        return task(CircuitPoint(space, start, asked))
 
     try:
-        if start := residue_starts.drawn(space, slots, rng):
+        if (space.is_smooth or is_exact) and (start := residue_starts.drawn(space, slots, rng)):
             return from_start(start)
-        return _in_real_numbers(space, slots, rng, from_start)
+        if space.is_smooth:
+            return _with_enough_bits(real_starts.in_domain(space, slots, rng), from_start)
+        for spread in range(_DRAWS - 1):
+            with contextlib.suppress(SingularStepError):
+                return _with_enough_bits(real_starts.for_phases(space, rng, spread), from_start)
+        return _with_enough_bits(real_starts.for_phases(space, rng, _DRAWS), from_start)
     except SingularStepError as error:
-        if circuit.steps[error.slot].kind == "inverse" and error.slot in circuit.needed(written):
-            where = "at the initial values" if space.initial else "on every solution"
-            raise ValueError(f"a denominator is zero {where}") from None
-        if not space.initial:
-            raise UndecidedError(
-                "no real point was found at which every function is defined"
-            ) from None
-        raise SingularStartError("a function is singular at the initial values") from None
+        raise _explained(space, error.slot, written) from None

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from sage.all import QQ
 
@@ -17,13 +17,16 @@ from sage_diffres.kernel import modular
 from sage_diffres.kernel.modular import Place, UnluckyError
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.kernel.series.rational_functions import Curve, Quotient, Terms
-from sage_diffres.modelling.expressions.numbers import Residues, Row, Series
+from sage_diffres.modelling.expressions.numbers import Gradient, Residues, Row, Series, SparseRow
 from sage_diffres.modelling.identifiability.algebra import taylor_steps
-from sage_diffres.modelling.identifiability.algebra.sensitivities import Gradient, Sensitivities
+from sage_diffres.modelling.identifiability.algebra.sensitivities import Sensitivities, combination
+from sage_diffres.modelling.identifiability.ranks import orders
+from sage_diffres.modelling.identifiability.ranks.sources import SeriesSource
 from sage_diffres.modelling.identifiability.state_space import StateSpace, Tie
 
 T = TypeVar("T")
-_ATTEMPTS = 300
+_ATTEMPTS = 300  # each square root exists for half of all points
+_ATTEMPTS_WITHOUT_ROOTS = 8
 
 
 class Point(Sample):
@@ -89,18 +92,8 @@ class Point(Sample):
             return int(self.solution(1, [symbol])[symbol][0])
         return super()._solve(symbol)
 
-    def output_rows(self, outputs: Sequence[int], length: int) -> list[list[Row]]:
-        """Return the gradients of the first derivatives of these outputs."""
-        space, curve = self.space, self.solution(length)
-        columns = {symbol: j for j, symbol in enumerate(space.coordinates)}
-
-        def along(value: JetFraction) -> Gradient:
-            partials = self.quotient(value).gradient_along(curve, length)
-            return {columns[s]: series for s, series in partials.items() if s in columns}
-
-        jacobian = {columns[symbol]: along(rate) for symbol, rate in space.rates.items()}
-        sensitivities = Sensitivities(jacobian, len(columns), length, self.numbers)
-        return [list(sensitivities.rows(along(space.outputs[i]))) for i in outputs]
+    def sources(self) -> list[Outputs]:
+        return [Outputs(self)] if self.space.outputs else []
 
     def _tie_row(self, tie: Tie) -> Row:
         slope = self.value(added.slope(*tie))
@@ -113,32 +106,55 @@ class Point(Sample):
 
     def given_rows(self) -> list[Row]:
         """Return the gradients of all that is known at the start; a root's tie is its relation."""
-        given = (*self.space.constraints.values(), *self.space.known)
+        starts = (f for symbol, f in self.space.constraints.items() if symbol in self.space.initial)
+        given = (*starts, *self.space.known)
         ties = (tie for tie in self.space.ties if tie.kind != "root")
         return [*map(self.gradient, given), *map(self._tie_row, ties)]
+
+
+class Outputs(SeriesSource):
+    """The outputs along the solution through a point."""
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.space = point, point.space
+        self.count, self.width = len(self.space.outputs), len(self.space.coordinates)
+        self.is_generic = not self.space.initial
+        self.first_length = self.width // (self.count or 1) + orders.SPARE_ORDERS
+
+    def random_weight(self) -> int:
+        return self.point.draws.randrange(self.point.prime)
+
+    def derivatives(self, sums: Sequence[Mapping[int, Any]], length: int) -> list[list[SparseRow]]:
+        space, curve = self.space, self.point.solution(length)
+        columns = {symbol: j for j, symbol in enumerate(space.coordinates)}
+
+        def along(value: JetFraction) -> Gradient:
+            partials = self.point.quotient(value).gradient_along(curve, length)
+            return {columns[s]: series for s, series in partials.items() if s in columns}
+
+        jacobian = {columns[symbol]: along(rate) for symbol, rate in space.rates.items()}
+        sensitivities = Sensitivities(jacobian, length, self.point.numbers)
+        gradients = (combination((w, along(space.outputs[i])) for i, w in s.items()) for s in sums)
+        return [list(sensitivities.rows(gradient)) for gradient in gradients]
 
     def _longest_delay(self, polynomial: JetFraction, curve: Curve, length: int) -> int:
         """Return the highest order at which a term, or the factor of some parameters, first shows."""
         parameters, groups = set(self.space.parameters), dict[object, Terms]()
-        delays = [0]
-        for term in self.terms(polynomial):
+        delays, prime = [0], self.point.prime
+        for term in self.point.terms(polynomial):
             _, powers = term
             groups.setdefault(tuple(p for p in powers if p[0] in parameters), []).append(term)
             delays.append(sum(power * _first_change(curve[s]) for s, power in powers))
-        sums = (modular.series_value(terms, curve, length, self.prime) for terms in groups.values())
+        sums = (modular.series_value(terms, curve, length, prime) for terms in groups.values())
         return max([*delays, *map(_first_change, sums)])
 
     def longest_pause(self, length: int) -> int:
-        """Return for how many orders the data may tell nothing new, judging by this many orders.
-
-        A term that first shows at order d may next tell something new at order 2d. Each state may
-        pass that on one order later.
-        """
-        curve, formulas = self.solution(length), (*self.space.rates.values(), *self.space.outputs)
+        space, curve = self.space, self.point.solution(length)
+        formulas = (*space.rates.values(), *space.outputs)
         sides = (side for value in formulas for side in (value.numerator(), value.denominator()))
         delay = max(self._longest_delay(side, curve, length) for side in sides)
-        single = self.space.single or self.space
-        return 2 * delay + sum(map(bool, single.rates.values()))
+        moving = sum(map(bool, (space.single or space).rates.values()))
+        return int(orders.longest_pause(delay, moving))
 
 
 def _first_change(series: Series) -> int:
@@ -165,9 +181,7 @@ def at_random(
 ) -> T:
     """Run ``task`` at a random point, which also depends on the functions that are ``asked`` for."""
     rng = draws([*space.values(), *asked])
-    for _ in range(_ATTEMPTS):
-        try:
+    for _ in range(_ATTEMPTS if space.relations else _ATTEMPTS_WITHOUT_ROOTS):
+        with contextlib.suppress(UnluckyError):
             return task(Point(space, modular.random_place(rng, bits=bits), rng))
-        except UnluckyError:
-            continue
-    raise ValueError("a denominator is zero at the initial values")
+    raise ValueError("a denominator is zero on every solution from the initial values")

@@ -5,8 +5,9 @@ The free values are positive wherever the domain allows, so that sqrt(a^2) is a.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sage.all import QQ
 
@@ -15,7 +16,7 @@ from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import Slot
 from sage_diffres.modelling.expressions.evaluation import RandomEvaluation, SingularStepError
 from sage_diffres.modelling.expressions.numbers import Balls, Number
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.runtime import work
 
 _RANDOM_BITS = 64
@@ -24,6 +25,9 @@ _BITS_FOR_EACH_PLACE = 8  # a term that is so many binary places below another m
 _MODEST_SIZE = 256  # binary places; a point with a larger or a smaller exponential is avoided
 _ATTEMPTS = 600  # in the last third, values may be negative and exponentials of any size
 _WIDEST_SCALE = 24  # binary places
+_NEARNESS = 25  # binary places in which a random value agrees with the one that it is to be near
+_PLACES_OF_TIME = 48  # the unit of time is so many binary places below the model's fastest scale
+_FIRST_TERMS = 16  # of a series that crosses a stage
 
 
 def _drawn(rng: Draws, failures: int = 0) -> Any:
@@ -33,17 +37,32 @@ def _drawn(rng: Draws, failures: int = 0) -> Any:
     return fraction * QQ(2) ** rng.randint(-1 - scale, scale)
 
 
+class UnitOfTime(NamedTuple):
+    """Its ``length`` is so short that each term of a series is some binary ``places`` below the last."""
+
+    length: Any = 1
+    places: int = 1
+
+
 class RealStart(RandomEvaluation):
     """The ``point`` has the free values as rational numbers, and gains those that it lacks."""
 
     numbers: Balls
 
-    def __init__(
-        self, space: CircuitSpace, point: dict[Symbol, Any], rng: Draws, bits: int
-    ) -> None:
+    def __init__(self, space: Protocol, point: dict[Symbol, Any], rng: Draws, bits: int) -> None:
         super().__init__(space.circuit, space.initial)
         self.point, self.rng, self.numbers = point, rng, Balls(bits)
         self.largest_exponential: int | None = None
+        self.unit_of_time = UnitOfTime()
+
+    def with_bits(self, bits: int) -> RealStart:
+        """Return the same point, with nothing computed yet and no limit on its exponentials."""
+        other = copy.copy(self)
+        other.numbers, other.values, other.largest_exponential = Balls(bits), {}, None
+        return other
+
+    def random(self) -> Number:
+        return self.number(_drawn(self.rng))
 
     def pi(self) -> Number:
         return self.numbers.pi()
@@ -72,20 +91,18 @@ class RealStart(RandomEvaluation):
         return [key for key in dict.fromkeys((*keys, *inner)) if key not in self.given]
 
 
-def _bits_for_numbers(space: CircuitSpace, slots: Sequence[Slot]) -> int:
+def _written_numbers(space: Protocol, slots: Sequence[Slot]) -> list[Any]:
     steps = [space.circuit.steps[slot] for slot in slots]
     numbers = [step.data for step in steps if step.kind in ("number", "power")]
-    numbers += (QQ(weight) for step in steps if step.kind == "sum" for weight in step.data)
-    return _LEAST_BITS + 4 * max((int(value.height().nbits()) for value in numbers), default=0)
+    return numbers + [QQ(weight) for step in steps if step.kind == "sum" for weight in step.data]
 
 
-def in_domain(
-    space: CircuitSpace, slots: Sequence[Slot], rng: Draws
-) -> tuple[dict[Symbol, Any], int]:
-    """Return a point and a precision. Where a step fails, a value under it is drawn again."""
+def in_domain(space: Protocol, slots: Sequence[Slot], rng: Draws) -> RealStart:
+    """Return a start for a smooth model. Where a step fails, a value under it is drawn again."""
     point: dict[Symbol, Any] = {}
     failures: dict[Slot, int] = {}
-    bits = _bits_for_numbers(space, slots)
+    heights = (int(value.height().nbits()) for value in _written_numbers(space, slots))
+    bits = _LEAST_BITS + 4 * max(heights, default=0)
     for attempt in range(1, _ATTEMPTS + 1):
         work.checkpoint()
         is_late = 3 * attempt > 2 * _ATTEMPTS
@@ -94,7 +111,7 @@ def in_domain(
         try:
             with start.numbers.precision():
                 size = max(map(start.numbers.size, start.compute(slots).values()))
-                return point, bits + _BITS_FOR_EACH_PLACE * size
+                return start.with_bits(bits + _BITS_FOR_EACH_PLACE * size)
         except SingularStepError as error:
             if attempt == _ATTEMPTS or not (free := start.free(error.slot)):
                 raise
@@ -102,3 +119,18 @@ def in_domain(
             sign = rng.choice([1, -1]) if is_late else 1
             point[rng.choice(free)] = sign * _drawn(rng, rng.randint(0, failures[error.slot]))
     raise AssertionError("unreachable: the last attempt raises")
+
+
+def for_phases(space: Protocol, rng: Draws, spread: int) -> RealStart:
+    """Return a start with a unit of time far below the model's fastest scale."""
+    point = {symbol: _drawn(rng, spread) for symbol in space.coordinates}
+    for symbol in (symbol for symbol in space.near if symbol in point):
+        shift, centre = _drawn(rng) / 2**_NEARNESS, space.near[symbol]
+        point[symbol] = centre * (1 + shift) if centre else shift
+    numbers = [*_written_numbers(space, space.circuit.needed(space.slots())), *point.values()]
+    sizes = (abs(n.numerator().nbits() - n.denominator().nbits()) for n in numbers if n)
+    places = _PLACES_OF_TIME + int(max(sizes, default=0))
+    longest = max((stage.length for stage in space.stages() if stage.length), default=1)
+    start = RealStart(space, point, rng, places * _FIRST_TERMS)
+    start.unit_of_time = UnitOfTime(_drawn(rng) / (longest * 2**places), places)
+    return start

@@ -23,7 +23,7 @@ from sage_diffres.modelling.expressions.evaluation import (
     SingularStepError,
 )
 from sage_diffres.modelling.expressions.numbers import Number, Residues
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 
 _ATTEMPTS = 300  # each square root exists for half of all points
 _POLES = 3  # at so many points, a denominator is zero everywhere
@@ -37,7 +37,7 @@ def _apart_from_pi(symbol: Symbol) -> Symbol:
 class _Named(Evaluation):
     """The values at time 0, as fractions in the free variables and the names of a table."""
 
-    def __init__(self, space: CircuitSpace, table: Functions) -> None:
+    def __init__(self, space: Protocol, table: Functions) -> None:
         super().__init__(space.circuit, space.initial)
         self.table = table
 
@@ -64,7 +64,7 @@ class _Calls(NamedTuple):
     roots: Rules
 
 
-def _named_calls(space: CircuitSpace, slots: Sequence[Slot]) -> _Calls | None:
+def _named_calls(space: Protocol, slots: Sequence[Slot]) -> _Calls | None:
     """Return ``None`` if the calls are too large for a table, or it may miss a relation."""
     circuit = space.circuit
     calls = [slot for slot in slots if circuit.steps[slot].kind in CALLS]
@@ -87,10 +87,13 @@ def _named_calls(space: CircuitSpace, slots: Sequence[Slot]) -> _Calls | None:
 
 
 class ResidueStart(RandomEvaluation):
-    def __init__(self, space: CircuitSpace, calls: _Calls, rng: Draws) -> None:
+    def __init__(self, space: Protocol, calls: _Calls, rng: Draws) -> None:
         super().__init__(space.circuit, space.initial)
         self._calls, self._sample = calls, Sample(calls.roots, modular.random_place(rng), rng)
         self.numbers = Residues(self._sample.place.prime)
+
+    def random(self) -> Number:
+        return self.number(self._sample.rng.randrange(self._sample.place.prime))
 
     def pi(self) -> Number:
         return self.number(self._sample[PI])
@@ -102,7 +105,7 @@ class ResidueStart(RandomEvaluation):
         return self.number(self._sample.value(self._calls.values[slot]))
 
 
-def drawn(space: CircuitSpace, slots: Sequence[Slot], rng: Draws) -> ResidueStart | None:
+def drawn(space: Protocol, slots: Sequence[Slot], rng: Draws) -> ResidueStart | None:
     """Return the values of these slots at a random point, or ``None`` if only a real one will do."""
     calls, poles = _named_calls(space, slots), 0
     for _ in range(_ATTEMPTS) if calls else ():

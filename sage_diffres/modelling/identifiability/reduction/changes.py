@@ -8,7 +8,7 @@ data correspond.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,19 +30,6 @@ class Reduced(NamedTuple):
 
 def unchanged(space: StateSpace, wanted: tuple[JetFraction, ...]) -> Reduced:
     return Reduced(space, {symbol: variable(symbol) for symbol in space.coordinates}, wanted)
-
-
-def mapped(space: StateSpace, image: Callable[[JetFraction], JetFraction]) -> StateSpace:
-    """Apply a function to every formula."""
-    return replace(
-        space,
-        rates={symbol: image(rate) for symbol, rate in space.rates.items()},
-        outputs=tuple(map(image, space.outputs)),
-        relations={symbol: image(value).numerator() for symbol, value in space.relations.items()},
-        known=tuple(map(image, space.known)),
-        initial={symbol: image(value) for symbol, value in space.initial.items()},
-        branches={symbol: image(value) for symbol, value in space.branches.items()},
-    )
 
 
 def solved_for(symbol: Symbol, value: JetFraction) -> JetFraction | None:
@@ -68,7 +55,7 @@ def changed(model: Reduced, symbol: Symbol, value: JetFraction) -> Reduced | Non
         return formula.substitute({symbol: old}) if symbol in formula.symbols() else formula
 
     start = space.at_start(value) if symbol in space.initial else None
-    space = mapped(space, image)
+    space = space.mapped(image)
     if start is not None:
         space = replace(space, initial={**space.initial, symbol: start})
     elif given := {
@@ -107,4 +94,4 @@ def with_power(model: Reduced, symbol: Symbol, exponent: int) -> Reduced:
         for f in model.wanted
     )
     meanings = {**model.meanings, symbol: model.meanings[symbol] ** exponent}
-    return Reduced(mapped(model.space, image), meanings, tuple(wanted))
+    return Reduced(model.space.mapped(image), meanings, tuple(wanted))

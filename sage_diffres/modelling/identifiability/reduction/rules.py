@@ -20,10 +20,18 @@ from typing import NamedTuple
 from sage.all import QQ
 
 from sage_diffres.algorithms.functions import added
-from sage_diffres.jets import factors
-from sage_diffres.jets.fraction import ONE, JetFraction, Symbol, hidden, total, variable
+from sage_diffres.jets import factors, integrals
+from sage_diffres.jets.fraction import (
+    ONE,
+    JetFraction,
+    Symbol,
+    hidden,
+    linear_combination,
+    total,
+    variable,
+)
 from sage_diffres.kernel.polynomials import arithmetic
-from sage_diffres.modelling.identifiability.reduction import changes, integrals
+from sage_diffres.modelling.identifiability.reduction import changes
 from sage_diffres.modelling.identifiability.reduction.changes import Reduced
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 from sage_diffres.runtime import work
@@ -69,31 +77,24 @@ def _with_slopes(space: StateSpace) -> StateSpace:
         if rates.get(symbol) and tie.value not in space.outputs:
             change = total(tie.argument.partial(s) * rate(s) for s in tie.argument.symbols())
             rates[symbol] = added.slope(*tie) * change
-    return replace(space, rates=rates, inputs=space.inputs.union(slopes), slopes=slopes, ties=())
+    inputs = space.inputs.union(slopes)
+    return replace(space, rates=rates, inputs=inputs, slopes=slopes, ties=(), positive=())
 
 
 def _reaching_the_data(model: Reduced) -> Reduced:
-    space, used = model.space, set[Symbol]()
-    pending = [*space.outputs, *space.known]
-    while pending:
-        for symbol in set(pending.pop().symbols()) - used:
-            used.add(symbol)
-            tables = (space.rates, space.relations, space.initial)
-            pending += (table[symbol] for table in tables if symbol in table)
-
-    def kept(table: dict[Symbol, JetFraction]) -> dict[Symbol, JetFraction]:
-        return {symbol: value for symbol, value in table.items() if symbol in used}
-
-    space = replace(
-        space,
-        parameters=tuple(symbol for symbol in space.parameters if symbol in used),
-        rates=kept(dict(space.rates)),
-        relations=kept(dict(space.relations)),
-        initial=kept(dict(space.initial)),
-        branches=kept(dict(space.branches)),
-    )
+    space = model.space
+    used = space.reached_from([*space.outputs, *space.known])
+    meanings = {symbol: value for symbol, value in model.meanings.items() if symbol in used}
     wanted = tuple(f if f is not None and used >= set(f.symbols()) else None for f in model.wanted)
-    return Reduced(space, kept(dict(model.meanings)), wanted)
+    return Reduced(space.restricted(used), meanings, wanted)
+
+
+def linear_integrals(space: StateSpace) -> Iterator[JetFraction]:
+    """Yield the linear first integrals that hold no root."""
+    rates = {s: rate for s, rate in space.rates.items() if rate and s not in space.relations}
+    constants = {symbol for symbol in space.coordinates if not space.rates.get(symbol)}
+    for weights in integrals.linear_integrals(rates, lambda symbol: symbol not in constants):
+        yield linear_combination(weights)
 
 
 def _without_constant_states(model: Reduced) -> Reduced:
@@ -112,7 +113,7 @@ def _without_constant_states(model: Reduced) -> Reduced:
         initial={symbol: value for symbol, value in space.initial.items() if symbol not in given},
     )
     return Reduced(
-        changes.mapped(space, lambda value: value.substitute(given)) if given else space,
+        space.substituted(given),
         {symbol: value for symbol, value in model.meanings.items() if symbol not in given},
         tuple(value and value.substitute(given) for value in model.wanted),
     )
@@ -163,9 +164,7 @@ class _Reducer:
 
     def trade_integrals(self) -> None:
         while True:
-            found = (
-                self._shortest(f, self._hidden(f)) for f in integrals.linear_integrals(self.space)
-            )
+            found = (self._shortest(f, self._hidden(f)) for f in linear_integrals(self.space))
             if (result := next(filter(None, found), None)) is None:
                 return
             self.model = _without_constant_states(result)

@@ -18,7 +18,7 @@ from sage.rings.rational import Rational
 from sage_diffres.jets import matrices
 from sage_diffres.jets.fraction import JetFraction, Symbol, draws, variable
 from sage_diffres.kernel import modular
-from sage_diffres.modelling.identifiability.ranks.local import Linearization
+from sage_diffres.modelling.identifiability.ranks.local import linearized
 from sage_diffres.modelling.identifiability.ranks.points import Point, at_random
 from sage_diffres.modelling.identifiability.rivals.real_points import (
     REALS,
@@ -87,7 +87,7 @@ class Sampler:
         def task(point: Point) -> list[list[JetFraction]]:
             values = sorted((*space.outputs, *space.known), key=len)
             rows = modular.independent_rows(list(map(point.gradient, values)), point.prime)
-            chosen, free = [values[i] for i in rows], Linearization(point).free
+            chosen, free = [values[i] for i in rows], linearized(point).free
             columns = [s for s in space.coordinates if s not in free and variable(s) not in chosen]
             others = (f for f in chosen if f not in map(variable, space.coordinates))
             return [[value.partial(symbol) for symbol in columns] for value in others]

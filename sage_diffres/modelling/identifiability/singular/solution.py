@@ -17,7 +17,7 @@ from sage_diffres.algorithms.functions.added import PI
 from sage_diffres.algorithms.functions.table import Functions
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, number, variable
 from sage_diffres.modelling.expressions.circuit import Slot
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.modelling.identifiability.singular import series
 from sage_diffres.modelling.identifiability.singular.series import (
     LOG_T,
@@ -35,18 +35,19 @@ _LEAST_GAIN = QQ((1, 64))
 class Solution:
     """The ``table`` names the values of functions at the leading coefficients."""
 
-    def __init__(self, space: CircuitSpace, table: Functions) -> None:
+    def __init__(self, space: Protocol, table: Functions) -> None:
         self.space, self.steps, self.table = space, space.circuit.steps, table
+        self.rates, self.outputs = space.runs[0][0].rates, space.runs[0][0].outputs
         self.length: Weight = 1
         self._values: dict[Slot, Series] = {}
         self.states: dict[Symbol, Series] = {}
-        self._starts = {symbol: variable(symbol) for symbol in space.rates}
+        self._starts = {symbol: variable(symbol) for symbol in self.rates}
         self._starts.update((s, self.at_start(slot)) for s, slot in space.initial.items())
         for symbol, value in self._starts.items():
             self.states[symbol] = series.constant(value)._replace(precision=_SMALL)
 
     def _variable(self, symbol: Symbol) -> Series:
-        if symbol in self.space.rates:
+        if symbol in self.rates:
             return self.states[symbol]
         if symbol in self.space.parameters:
             return series.constant(variable(symbol))
@@ -133,7 +134,7 @@ class Solution:
     def _pass(self) -> bool:
         """Integrate each rate that can be evaluated, and tell whether any state has gained."""
         self._values, has_gained = {}, False
-        for symbol, slot in self.space.rates.items():
+        for symbol, slot in self.rates.items():
             if (before := self.states[symbol].precision) >= self.length:
                 continue
             with contextlib.suppress(TooFewTermsError):

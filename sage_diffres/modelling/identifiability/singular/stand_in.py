@@ -17,9 +17,10 @@ from sage_diffres.algorithms.functions.table import Functions
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
 from sage_diffres.modelling.expressions.circuit import Slot
 from sage_diffres.modelling.identifiability import ties
-from sage_diffres.modelling.identifiability.circuit_space import CircuitSpace
 from sage_diffres.modelling.identifiability.fibres import coefficients
 from sage_diffres.modelling.identifiability.fibres.fibres import Request
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol
+from sage_diffres.modelling.identifiability.ranks import orders
 from sage_diffres.modelling.identifiability.singular.series import (
     LOG_T,
     Series,
@@ -31,9 +32,7 @@ from sage_diffres.modelling.identifiability.singular.solution import Solution
 from sage_diffres.modelling.identifiability.state_space import StateSpace, UndecidedError
 from sage_diffres.runtime import work
 
-_SPARE_ORDERS = 2
 _MOST_TERMS = 30_000  # in all coefficients; the next order would take minutes
-_HIGHEST_ORDER = 200
 
 
 class StandIn(NamedTuple):
@@ -62,7 +61,7 @@ def _are_told_apart(outputs: Sequence[Series]) -> bool:
 
 
 class _Search:
-    def __init__(self, space: CircuitSpace, slots: Sequence[Slot], table: Functions) -> None:
+    def __init__(self, space: Protocol, slots: Sequence[Slot], table: Functions) -> None:
         self.solution, self.table, self.space = Solution(space, table), table, space
         used = space.circuit.variables(slots)
         self.inputs = frozenset(s.name for s in used if s not in space.coordinates)
@@ -70,7 +69,7 @@ class _Search:
     def _empty(self) -> StateSpace:
         """Return the coordinates so far, with what is known of them."""
         space, constants = self.space, (PI,) * (PI.name in self.table.derivation.parameters)
-        states = {symbol: ZERO for symbol in space.rates if symbol not in space.initial}
+        states = {symbol: ZERO for symbol in space.open_starts if symbol not in space.initial}
         known = (*map(variable, constants), *map(self.solution.at_start, space.known))
         plain = StateSpace((*space.parameters, *constants), states, self.inputs, (), known=known)
         return ties.with_calls(plain, self.table)
@@ -86,7 +85,7 @@ class _Search:
 
     def _output_functions(self) -> list[JetFraction] | None:
         try:
-            outputs = [self.solution[slot] for slot in self.space.outputs]
+            outputs = [self.solution[slot] for slot in self.solution.outputs]
         except TooFewTermsError:
             return None
         return list(dict.fromkeys(f for found in outputs for f in self.functions(found)))
@@ -108,9 +107,11 @@ class _Search:
                     closure = ties.closure(static, Request(everything))
                     if all(map(closure.fibre.determines, everything)):
                         return self._empty().static(chosen)
-                if order >= last_change + 2 * self.solution.longest_delay() + _SPARE_ORDERS:
+                pause = orders.longest_pause(self.solution.longest_delay())
+                if order >= last_change + pause + orders.SPARE_SYMBOLIC_ORDERS:
                     return replace(self._empty().static(chosen), agreement=order)
-            if self.solution.count_terms() > _MOST_TERMS or order > _HIGHEST_ORDER:
+            is_too_long = self.solution.count_terms() > _MOST_TERMS
+            if is_too_long or orders.is_out_of_reach(order, len(self.space.coordinates)):
                 break
         return replace(self._empty().static(chosen), agreement=order, is_cut_short=True)
 
@@ -118,7 +119,7 @@ class _Search:
         narrowed = self.narrowed()
         at_start = list(map(self.solution.at_start, values))
         of_curves = [self.functions(self.solution[slot]) for slot in curves]
-        is_clear = _are_told_apart([self.solution[slot] for slot in self.space.outputs])
+        is_clear = _are_told_apart([self.solution[slot] for slot in self.solution.outputs])
         ties.check_independent(self.table.added, self.table.derivation)
         whole = self._empty().static([*narrowed.outputs, *itertools.chain(*of_curves)])
         space = replace(
@@ -130,7 +131,7 @@ class _Search:
         return StandIn(space, at_start, of_curves, not is_clear)
 
 
-def stand_in(space: CircuitSpace, values: Sequence[Slot], curves: Sequence[Slot]) -> StandIn:
+def stand_in(space: Protocol, values: Sequence[Slot], curves: Sequence[Slot]) -> StandIn:
     """Exponents are taken to be positive, since the start would have no meaning otherwise."""
     circuit, slots = space.circuit, [*space.slots(), *values, *curves]
     names = dict.fromkeys(s.name for s in (*space.coordinates, *circuit.variables(slots)))
