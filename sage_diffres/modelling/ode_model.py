@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Self
+from typing import Self
 
 from sage_diffres.modelling.arguments import names_of
 from sage_diffres.modelling.expressions import formulas
@@ -71,13 +71,6 @@ class ODEModel(WithSeries, IdentifiableInTime):
         sage: M.input_output_equations()
         [y''^2 - 2*a*y'*y'' + y'^2*u'^2 + a^2*y'^2 - 2*a*y*y'*u'^2 + a^2*y^2*u'^2 - u'^2]
     """
-
-    # The inputs for which the model's file has a stimulus, which is their nominal value.
-    _stimuli: tuple[str, ...] = ()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        reduced = super().__reduce__()
-        return (*reduced, {"_stimuli": self._stimuli}) if self._stimuli else reduced
 
     @classmethod
     def _from_draft(cls, draft: Draft) -> Self:

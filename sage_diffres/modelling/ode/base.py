@@ -51,6 +51,8 @@ class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
     """A written model with its nominal values, its ring, and its equality."""
 
     _is_stored: bool
+    # The inputs for which the model's file has a stimulus, which is their nominal value.
+    _stimuli: tuple[str, ...] = ()
     _how_to_give_values = (
         'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2", '
         "by specialize(), or by experiments=[{...}]."
@@ -162,7 +164,8 @@ class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
         return (*plain, dict(values)) if values else plain
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Public("ODEModel"), self._arguments(self._fixed)
+        state = [{"_stimuli": self._stimuli}] if self._stimuli else []
+        return Public("ODEModel"), self._arguments(self._fixed), *state
 
     def _polynomials(self) -> tuple[object, ...]:
         form = self._forms.rational_for_a_method()
@@ -254,4 +257,6 @@ class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
         for name in given:
             if name not in self._written.constants or name == self._written.time:
                 raise ValueError(f"{name} is not a parameter of the model")
-        return type(self)(*self._arguments({**self._fixed, **given}))
+        model = type(self)(*self._arguments({**self._fixed, **given}))
+        model._stimuli = self._stimuli
+        return model
