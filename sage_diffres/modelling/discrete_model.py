@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from sage.all import QQ
+from sage.all import QQ, ZZ
+
+from sage.structure.element import RingElement
 
 from sage_diffres.algorithms.recurrences import routes, solving
 from sage_diffres.algorithms.recurrences.rules import ShiftRules
@@ -18,11 +20,22 @@ from sage_diffres.modelling.base import Model, coefficient_ring
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.rational import recurrences
-from sage_diffres.modelling.identifiability.questions import discrete as questions
+from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.identifiability.orbits import functions as orbit_functions
+from sage_diffres.modelling.identifiability.questions import discrete as orbits
+from sage_diffres.modelling.identifiability.questions import unrolled, verdicts
+from sage_diffres.modelling.identifiability.questions.discrete_study import (
+    DiscreteStudy,
+    read_study,
+)
+from sage_diffres.modelling.identifiability.questions.setting import Experiments, Options
+from sage_diffres.modelling.identifiable import Identifiable
+from sage_diffres.modelling.own_terms import in_own_terms
 from sage_diffres.modelling.readers import files
 from sage_diffres.modelling.readers.sbml.draft import content_of
 from sage_diffres.modelling.readers.text import recurrences as reading
 from sage_diffres.modelling.readers.text.layout import Declarations
+from sage_diffres.modelling.report import IdentifiabilityReport
 from sage_diffres.modelling.simulation import discrete as simulation
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.difference.elements import DifferencePolynomial
@@ -30,7 +43,7 @@ from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRi
 from sage_diffres.rings.door import checked
 from sage_diffres.rings.element import JetElement
 from sage_diffres.runtime import work
-from sage_diffres.runtime.work import in_session
+from sage_diffres.runtime.work import in_session, long_running
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.saving import Public
 from sage_diffres.syntax.tokens import ParseError
@@ -47,7 +60,7 @@ class _Fractions(NamedTuple):
 
 
 @checked
-class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
+class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Identifiable):
     r"""
     A model in discrete time, with states, inputs, outputs and constant parameters.
 
@@ -78,7 +91,8 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
     """
 
     _how_to_give_values = (
-        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2".'
+        'Pass the names alone, or give the values in the equations, as in "x(0) = 0; k = 2", '
+        "or by experiments=[{...}]."
     )
 
     @in_session
@@ -154,15 +168,16 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
         calls = self._fractions.added.items() if model.has_calls else ()
         return {name: call for name, call in calls if formulas.names(call) <= model.standing}
 
-    def _ring_with(self, added: Iterable[str]) -> DifferencePolynomialRing:
+    def _ring_with(self, more: Iterable[str]) -> DifferencePolynomialRing:
+        """Return the model's ring, with further constants if there are any."""
         model = self._written
         constants = (name for name in model.constants if name != model.time)
-        base = coefficient_ring([*constants, *added, model.time])
+        base = coefficient_ring([*dict.fromkeys((*constants, *self._added, *more)), model.time])
         return DifferencePolynomialRing(base, model.varying, model.time)
 
     @cached_property
     def _ring(self) -> DifferencePolynomialRing:
-        return self._ring_with(self._added)
+        return self._ring_with(())
 
     def _checked(self, value: JetFraction) -> JetFraction:
         for name in sorted(value.names().difference(self._ring._tower.names)):
@@ -191,11 +206,89 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
             self._systems[kept] = self._new_system(kept)
         return self._systems[kept]
 
-    def _first_relations(self) -> Sequence[JetFraction]:
-        """Return an equation for each output, without a memo: earlier calls must not change the work."""
-        system = self._new_system(self._measured())
+    def _first_relations(self, experiment: WrittenModel) -> Sequence[JetFraction]:
+        """Return an equation for each output, unless an experiment has changed the model.
+
+        There is no memo: earlier calls must not change the work.
+        """
+        model = self._written
+        if (experiment.formulas, experiment.outputs) != (model.formulas, model.outputs):
+            return []
+        system = self._new_system(model.outputs)
         answer = routes.eliminate(system._problem, False, system._form)
         return answer.values if answer else []
+
+    def _setting(self, options: Options) -> unrolled.Unrolled:
+        return unrolled.setting(self, read_study(self._written, options), self._first_relations)
+
+    def _exponent(self, value: JetFraction) -> RingElement:
+        ring = ZZ if value.is_number() else self._ring_with(sorted(value.names())).base_ring()
+        return tower.decode(ring, value)
+
+    def _verdicts(
+        self, functions: Any, options: Options, local: bool, timeout: float | None
+    ) -> IdentifiabilityReport:
+        left = verdicts.countdown(timeout)
+
+        def read() -> tuple[DiscreteStudy, bool]:
+            study = read_study(self._written, options)
+            return study, orbits.is_one_orbit(study, functions)
+
+        study, is_one_orbit = work.run(read, timeout, may_fork=False)
+        if is_one_orbit:
+            equations = partial(self._first_relations, study.arms[0].model)
+            found = orbits.orbit_verdicts(study, equations, functions, local, left)
+        else:
+            found = unrolled.verdicts(self, study, self._first_relations, functions, local, left)
+        states = [text for text in found if text in self._written.states]
+        notes = ["The states are those of the first experiment."] * bool(states and study.arms[1:])
+        return verdicts.as_report(found, local, notes, states)
+
+    def _in_own_terms(self, formula: Node) -> JetElement:
+        """Return a formula as an element. A call that the model's ring lacks gets a name in a wider one."""
+        model, named = self._written, self._fractions.added if self._written.has_calls else {}
+        reader = recurrences.Fractions(model.text, {*model.names, *formulas.names(formula)})
+        reader.added.update(named)
+        value = reader.value(formula)
+        ring = self._ring_with(sorted(value.names().difference(model.varying)))
+        return in_own_terms(ring._wrap_widening(value), reader.added)
+
+    def _functions(self, states: bool, options: Options) -> list[JetElement]:
+        study = read_study(self._written, options)
+        if not orbits.is_one_orbit(study):
+            given = unrolled.setting(self, study, self._first_relations)
+            return list(map(self._in_own_terms, unrolled.functions(given, states)))
+        model = study.arms[0].model
+        space, equations = (
+            orbits.orbit_space(model, study.known),
+            partial(self._first_relations, model),
+        )
+        found = orbit_functions.identifiable(space, equations, states)
+        return list(map(self._ring_with(model.parameters)._wrap_widening, found))
+
+    @long_running
+    def scalings(
+        self,
+        known: Names = (),
+        experiments: Experiments = 1,
+        unknown_inputs: Names = (),
+        *,
+        timeout: float | None = None,
+    ) -> list[dict[str, RingElement]]:
+        r"""
+        Return the changes of units that the data cannot see; see :meth:`ODEModel.scalings`.
+
+        All terms of a sequence have the same exponent.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = x(n)*exp(r*(1 - x(n)/K)); y(n) = c*x(n)").scalings()
+            [{'K': 1, 'c': -1, 'x': 1}]
+        """
+        study = read_study(self._written, Options(known, experiments, (), unknown_inputs))
+        found = unrolled.scalings(self, study)
+        return [{name: self._exponent(w) for name, w in exponents.items()} for exponents in found]
 
     def added_variables(self) -> dict[str, str]:
         r"""
@@ -334,5 +427,3 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial]):
 
     simulate = simulation.simulate
     plot = simulation.plot
-    identifiability = questions.identifiability
-    identifiable_functions = questions.identifiable_functions

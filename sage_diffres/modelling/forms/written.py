@@ -161,14 +161,14 @@ class WrittenModel:
         """Whether there is a call, which may be a switch, outside the events."""
         return any(next(self.calls(tree), None) for tree in self.trees_without_events())
 
+    @cached_property
+    def _named_formulas(self) -> dict[str, Node]:
+        return {**self.definitions, **self.values}
+
     def reached(self, roots: Iterable[Node]) -> set[str]:
         """Return the names in some formulas, and in the definitions and values of those."""
-        found, pending = set[str](), list(roots)
-        while pending:
-            new = formulas.names(pending.pop()) - found
-            found |= new
-            pending += filter(None, (self.values.get(n) or self.definitions.get(n) for n in new))
-        return found
+        words = (word for root in roots for word in formulas.names(root))
+        return formulas.with_all_needed(words, self._named_formulas)
 
 
 def hashable(tree: Node) -> Node:

@@ -1,117 +1,391 @@
-"""Identifiability of a map with functions such as exp: its first steps, as one model in which nothing moves.
+"""The questions about a study in discrete time that one orbit does not answer, posed on its unrolled steps.
 
-The methods for ODE models then apply, with all that they know about functions.
+Ranks are taken on all steps. Multiplied out, those grow exponentially, so the global methods get a
+shorter model. A rational experiment is replaced by generators of what its orbit tells. Any other is
+followed for as long as its terms stay short, and at least two steps past the last that raises the rank.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
-from sage_diffres.jets.fraction import JetFraction, Symbol
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
+from sage_diffres.modelling.arguments import known_items
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.forms.written_recurrence import TreeUnfolding, WrittenRecurrence
+from sage_diffres.modelling.forms import circuits
+from sage_diffres.modelling.forms.experiments import Arm
+from sage_diffres.modelling.forms.rational.form import RationalForm
+from sage_diffres.modelling.forms.rational.forms import Forms
+from sage_diffres.modelling.forms.rational.naming import Naming
+from sage_diffres.modelling.forms.rational.recurrences import Fractions
+from sage_diffres.modelling.forms.terms import term_node
+from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.identifiability import ties
+from sage_diffres.modelling.identifiability import verdicts as decisions
+from sage_diffres.modelling.identifiability.fibres.fibres import Request
+from sage_diffres.modelling.identifiability.fields import calls, generators
+from sage_diffres.modelling.identifiability.questions import discrete, posing, unrolling
+from sage_diffres.modelling.identifiability.questions import scalings as units
+from sage_diffres.modelling.identifiability.questions.discrete_study import (
+    MOST_STEPS,
+    DiscreteStudy,
+)
 from sage_diffres.modelling.identifiability.questions.functions import check_written_in
+from sage_diffres.modelling.identifiability.questions.quantities import Quantity, coordinate
+from sage_diffres.modelling.identifiability.questions.setting import Setting, _check_possible
+from sage_diffres.modelling.identifiability.questions.verdicts import GIVEN, Hearer, global_step
 from sage_diffres.modelling.identifiability.verdicts import (
+    FREE_BY_RANK,
     GLOBALLY,
+    ISOLATED_BY_RANK,
     LOCALLY,
-    NOT,
     UNDECIDED,
     Verdict,
 )
-from sage_diffres.modelling.ode_model import ODEModel
+from sage_diffres.runtime import work
+from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.syntax.parser import Node
-from sage_diffres.syntax.tokens import error_at
 
+# Gives the input-output equations of an experiment, or none.
+Equations: TypeAlias = Callable[[WrittenModel], Sequence[JetFraction]]
 _SPARE_STEPS = 2
+_FROM_THE_DATA = Verdict(
+    GLOBALLY, "the model gives it from terms and parameters that are determined"
+)
 
 
-def length(model: WrittenRecurrence) -> int:
+def _last_switch(model: WrittenModel) -> int:
+    """Return a bound on the indices that the switches of the inputs compare with."""
+    nodes = (node for tree in model.formulas.values() for node in formulas.nodes(tree))
+    inner = (part for node in nodes if formulas.is_switch(node) for part in node.children)
+    timed = (part for part in inner if model.time in formulas.names(part))
+    numbers = (n.value for part in timed for n in formulas.nodes(part) if n.kind == "number")
+    return int(max(map(abs, numbers), default=0))
+
+
+def _length(arm: Arm) -> int:
     """Return the number of steps: one for each unknown, one for each that may be forgotten, and a few.
 
     A formula in the index can hide a parameter for a while, so then they are twice as many.
     """
+    model, times = arm.model, arm.times or {}
+    sampled = int(max((own[-1] + 1 for own in times.values()), default=0))
+    if times.keys() >= set(model.outputs):
+        return sampled
+    if discrete.is_rational(model):
+        return sampled + discrete.orbit_space(model).length
     enough = 2 * len(model.first_terms) + len(model.parameters) + _SPARE_STEPS
-    has_index = any(model.index in formulas.names(tree) for tree in model.formulas.values())
-    return 2 * enough if has_index else enough
+    has_index = any(model.time in formulas.names(tree) for tree in model.formulas.values())
+    if (last := _last_switch(model)) > MOST_STEPS:
+        raise TooLargeError(f"a switch at index {last:,} is past the limit of {MOST_STEPS:,}")
+    return sampled + last + (2 * enough if has_index else enough)
 
 
-class _Lines(TreeUnfolding[Node]):
-    """Each term gets a name and a line: a definition, or a derivative that is zero."""
+def _is_all_sampled(study: DiscreteStudy) -> bool:
+    return all(set(arm.times or ()) >= set(arm.model.outputs) for arm in study.arms)
 
-    def __init__(self, model: WrittenRecurrence, known: Sequence[Node]) -> None:
-        super().__init__(model, {})
-        for switch in filter(
-            formulas.is_switch, (n for f in model.trees() for n in formulas.nodes(f))
-        ):
-            cause = f"the switch {formulas.text(switch)[:80]} can only be simulated"
-            raise error_at(model.text, switch.offset, cause)
-        self.stem = "v" + "_" * max(map(len, model.parameters), default=0)  # no parameter starts so
-        self.lines = [f"{self.stem}' = 0", f"{self.stem}(0) = 1"]
-        self.given_terms: dict[str, Symbol] = {}
-        steps = range(length(model))
-        data = [self[Symbol(name, first + k)] for k in steps for name, first in model.observed]
-        self.outputs = [node.value for node in (*data, *map(self.at, known))]
 
-    def _named(self, rest_of_line: str) -> Node:
-        word = f"{self.stem}{len(self.lines)}"
-        self.lines.append(word + rest_of_line)
-        return formulas.name(word)
+class _Steps:
+    """The static models of a study. In each, the ``asked`` names are defined as terms of the first arm."""
 
-    def integer(self, value: int) -> Node:
-        return formulas.number(value)
+    def __init__(
+        self, model: Any, study: DiscreteStudy, equations: Equations, asked: Mapping[str, Node]
+    ) -> None:
+        self.model, self.study, self.equations, self.asked = model, study, equations, asked
+        self.length = max(map(_length, study.arms))
 
-    def given(self, symbol: Symbol) -> Node:
-        if symbol.name not in self.sequences:
-            return formulas.name(symbol.name)
-        self.given_terms[(node := self._named("' = 0")).value] = symbol
-        return node
+    def about(self, asked: Mapping[str, Node], known: Iterable[Node] = ()) -> _Steps:
+        study = replace(self.study, known=(*self.study.known, *known))
+        return _Steps(self.model, study, self.equations, asked)
 
-    def evaluate(self, formula: Node, images: Mapping[Symbol, Node]) -> Node:
-        """The factor, a state that is 1, makes even a constant a quantity that can be observed."""
-        named = {word: images[symbol] for symbol, word in self.words(formula).items()}
-        return self._named(
-            f" = {self.stem}*({formulas.text(formulas.substituted(formula, named.get))})"
+    def first(self, count: int) -> WrittenModel:
+        data = [unrolling.observed(arm, count) for arm in self.study.arms]
+        return unrolling.unrolled(self.study, data, self.asked)
+
+    def setting(self, forms: Forms) -> Unrolled:
+        study, places = self.study, range(len(self.study.arms))
+        positive = {
+            unrolling.name_in(text, place): coordinate(name)
+            for text in study.positive
+            for place in places
+            if (name := unrolling.condition_name(text, place)) in forms.written.definitions
+        }
+        return Unrolled(
+            self.model,
+            forms,
+            copies=len(places),
+            repeats=study.repeats,
+            positive=positive,
+            vocabulary=study.vocabulary,
+            steps=self,
         )
 
-    def static(self) -> ODEModel:
-        inputs = [word for word, term in self.given_terms.items() if term.name in self.model.inputs]
-        outputs = list(dict.fromkeys(self.outputs + inputs))
-        return ODEModel(self.lines, outputs=outputs, time=self.stem + "t", literal=True)
+    def ranks(self, count: int) -> tuple[list[bool], int]:
+        """Tell which of the asked are locally identifiable from so many steps, and how much is left free."""
+        quantities = {name: Quantity(coordinate(name)) for name in self.asked}
+        found, _ = posing.settled_ranks(self.setting(Forms(self.first(count))), quantities)
+        grows = bool(self.study.unknown_inputs) or self.study.repeats > 1
+        return list(found.seen), len(found.free_parameters if grows else found.free)
+
+    @cached_property
+    def _generators(self) -> list[list[Node] | None]:
+        def of_arm(arm: Arm) -> list[Node] | None:
+            if arm.times or self.study.unknown_inputs or not discrete.is_rational(arm.model):
+                return None
+            return discrete.generators_of_the_data(arm.model, partial(self.equations, arm.model))
+
+        return list(map(of_arm, self.study.arms))
+
+    @property
+    def are_summed_up(self) -> bool:
+        return None not in self._generators
+
+    def _shortened(self, count: int) -> WrittenModel:
+        pairs = zip(self.study.arms, self._generators)
+        data = [unrolling.observed(arm, count) if own is None else own for arm, own in pairs]
+        return unrolling.unrolled(self.study, data, self.asked)
+
+    def _are_short(self, count: int) -> bool:
+        built = circuits.with_definitions(model := self._shortened(count))
+        return built.circuit.are_short([built[Symbol(name, 0)] for name in model.outputs])
+
+    @cached_property
+    def for_fibres(self) -> int:
+        """The number of steps that the global methods get. Samples are all taken."""
+        if self.are_summed_up or _is_all_sampled(self.study) or self._are_short(self.length):
+            return self.length
+        unknowns = self.about(_named(self.study.asked(None, 1))[0])
+        whole = unknowns.ranks(self.length)
+        least = next(k for k in range(1, self.length + 1) if unknowns.ranks(k) == whole)
+        later = range(least + _SPARE_STEPS, self.length)
+        return next((k for k in later if not self._are_short(k + 1)), self.length)
+
+    def whole(self) -> Unrolled:
+        return self.setting(
+            _Forms(self.first(self.length), lambda: self._shortened(self.for_fibres))
+        )
+
+
+class _Forms(Forms):
+    """Those of a written model, with the rational form of a shorter one that tells the same."""
+
+    def __init__(self, written: WrittenModel, shorter: Callable[[], WrittenModel]) -> None:
+        super().__init__(written)
+        self._make_shorter = shorter
+
+    @cached_property
+    def _shorter(self) -> Forms:
+        return Forms(self._make_shorter())
+
+    def naming(self) -> Naming:
+        return self._shorter.naming()
+
+    def rational(self) -> RationalForm:
+        return self._shorter.rational()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unrolled(Setting):
+    """A setting on static models, whose outputs include what is known."""
+
+    steps: _Steps
+
+    def knowing(self, given: Any) -> Setting:
+        """Here these are parameters."""
+        return replace(self, known=self.known | {n: coordinate(n) for n in known_items(given)})
+
+    def measuring(self, state: str) -> Setting:
+        return setting(self.model, self.steps.study.measuring(state), self.steps.equations)
+
+
+def _checked_conditions(study: DiscreteStudy) -> DiscreteStudy:
+    model = study.vocabulary
+    rational = {text: f for text, f in study.positive.items() if not any(model.calls(f))}
+    if rational:
+        _check_possible({text: Fractions(model.text, ()).value(f) for text, f in rational.items()})
+    return study
+
+
+def setting(model: Any, study: DiscreteStudy, equations: Equations) -> Unrolled:
+    return _Steps(model, _checked_conditions(study), equations, {}).whole()
+
+
+def _named(asked: Mapping[str, Sequence[Node]]) -> tuple[dict[str, Node], dict[str, list[str]]]:
+    """Return a name for each formula, and the names under each text."""
+    names = {
+        text: [hidden(f"{text} at step {k}") for k in range(len(group))]
+        for text, group in asked.items()
+    }
+    return {n: tree for text in asked for n, tree in zip(names[text], asked[text])}, names
+
+
+class _GlobalStep:
+    """Decides groups of formulas that are locally identifiable, the cheapest arguments first.
+
+    What fewer steps determine is determined. So the measured terms come first, then the shortest orbit
+    that isolates the values, and only what is left needs the later steps.
+    """
+
+    def __init__(self, steps: _Steps, groups: Mapping[str, Sequence[Node]], hear: Hearer) -> None:
+        self.steps, self.groups, self.hear = steps, groups, hear
+        self.found: dict[str, Verdict] = {}
+        self.determined: list[Node] = []
+
+    def _left(self) -> dict[str, Sequence[Node]]:
+        return {text: group for text, group in self.groups.items() if text not in self.found}
+
+    def _settle(self, text: str, verdict: Verdict) -> None:
+        self.found[text] = verdict
+        self.hear(text, verdict)
+
+    def _by_the_equations(self) -> None:
+        """A term that is measured is data, and so is a formula in data."""
+        steps = self.steps
+        terms = unrolling.Determined(steps.study, steps.length, self.determined)
+        for text, group in self._left().items():
+            if all(map(terms.at, group)):
+                self._settle(text, _FROM_THE_DATA)
+
+    def _by_few_steps(self, wanted: Mapping[str, Sequence[Node]]) -> None:
+        """Draw only the consequences of the calls: so few steps may leave values that more would remove."""
+        asked, names = _named(wanted)
+        steps = self.steps.about(asked)
+        least = next(k for k in range(1, steps.length + 1) if all(steps.ranks(k)[0]))
+        for count in range(least, min(least + _SPARE_STEPS + 1, steps.length)):
+            given = steps.setting(Forms(steps.first(count)))
+            quantities = {name: Quantity(coordinate(name)) for name in asked}
+            question = posing.for_fibres(given, quantities)
+            values = {name: value for name, (value,) in question.values.items()}
+            space = posing.settled_ranks(given, {})[1].of(question)
+            fibre = ties.closure(
+                space, Request(list(values.values()), needs_every_point=False)
+            ).fibre
+            verdict = Verdict(GLOBALLY, "at a random point, just one value fits")
+            done = [
+                text for text in wanted if all(fibre.determines(values[n]) for n in names[text])
+            ]
+            self.determined = [tree for text in done for tree in wanted[text]]
+            for text in self._left().keys() & done:
+                self._settle(text, verdict)
+            self._by_the_equations()
+            if not self._left() or len(done) == len(wanted):
+                return
+
+    def _by_all_steps(self) -> None:
+        left = self._left()
+        asked, names = _named(left)
+        steps = self.steps.about(asked, self.determined if self.steps.study.repeats == 1 else ())
+        given = steps.whole()
+        question = posing.for_fibres(given, {n: Quantity(coordinate(n)) for n in asked})
+        space = posing.settled_ranks(given, {})[1].of(question)
+        groups = [[question.values[name][0] for name in names[text]] for text in left]
+        texts = list(left)
+
+        def tell(place: int, verdict: Verdict) -> None:
+            self._settle(texts[place], _with_steps(verdict, steps.study, steps.for_fibres))
+
+        for place, verdict in enumerate(decisions.global_verdicts(space, groups, tell)):
+            tell(place, verdict)
+
+    def verdicts(self) -> list[Verdict]:
+        self._by_the_equations()
+        wanted = {text: group for text, group in self._left().items() if len(group) == 1}
+        if len(wanted) < len(self._left()):  # a whole sequence may follow from the unknowns
+            unknowns = self.steps.study.asked(None, 1)
+            seen, _ = self.steps.about(_named(unknowns)[0]).ranks(self.steps.length)
+            wanted |= {f"the unknown {k}": f for k, f in enumerate(unknowns.values()) if seen[k]}
+        if wanted and not _is_rational(self.steps.study):
+            self._by_few_steps(wanted)
+        if self._left():
+            self._by_all_steps()
+        return [self.found[text] for text in self.groups]
+
+
+def _is_rational(study: DiscreteStudy) -> bool:
+    """Tell whether each arm is a rational map whose whole orbit is seen, under known inputs."""
+    plain = (discrete.is_rational(arm.model) and not arm.times for arm in study.arms)
+    return not study.unknown_inputs and all(plain)
+
+
+def _with_steps(verdict: Verdict, study: DiscreteStudy, count: int) -> Verdict:
+    if verdict.word in (GLOBALLY, UNDECIDED) or _is_all_sampled(study):
+        return verdict
+    return verdict._replace(reason=f"{verdict.reason}; this rests on the first {count} steps")
+
+
+def _is_given(study: DiscreteStudy, tree: Node) -> bool:
+    model = study.arms[0].model
+    numbers = (term for term, value in model.initial.items() if not formulas.names(value))
+    stated = (*study.known, *(term_node(term, model.time) for term in numbers))
+    return formulas.text(tree) in map(formulas.text, stated)
 
 
 def verdicts(
-    model: WrittenRecurrence,
-    asked: Mapping[str, Sequence[Node]],
-    known: Sequence[Node],
+    model: Any,
+    study: DiscreteStudy,
+    equations: Equations,
+    functions: Any,
     is_local: bool,
-    timeout: float | None,
+    left: Callable[[], float],
 ) -> dict[str, Verdict]:
-    """A group of formulas gets the worst of their verdicts."""
-    terms = _Lines(model, known)
-    groups = {text: [terms.at(tree).value for tree in trees] for text, trees in asked.items()}
-    words = [word for group in groups.values() for word in group]
-    report = terms.static().identifiability(words, local=is_local, timeout=timeout)
-    found = {}
-    for text, group in groups.items():
-        worst = min(group, key=lambda word: [NOT, UNDECIDED, LOCALLY, GLOBALLY].index(report[word]))
-        # An error may quote a line of the static model, which the user never wrote.
-        reason, _, _ = str(report.reason(worst)).partition("; the line is")
-        if report[worst] in (NOT, LOCALLY):
-            reason += f"; this rests on the first {length(model)} steps"
-        found[text] = Verdict(report[worst], reason)
+    """Take the local and the global step, in the seconds that are ``left``."""
+
+    def local_step() -> tuple[Mapping[str, Sequence[Node]], dict[str, Verdict]]:
+        steps = _Steps(model, _checked_conditions(study), equations, {})
+        # Under an unknown input, the last terms would need outputs from beyond the last step.
+        groups = study.asked(
+            functions, steps.length // 2 + 1 if study.unknown_inputs else steps.length
+        )
+        asked, names = _named(groups)
+        is_seen = dict(zip(asked, steps.about(asked).ranks(steps.length)[0]))
+        free = _with_steps(FREE_BY_RANK, study, steps.length)
+        flags = {text: all(map(is_seen.get, names[text])) for text in groups}
+        return groups, {text: ISOLATED_BY_RANK if flag else free for text, flag in flags.items()}
+
+    groups, found = work.run(local_step, discrete.as_timeout(left()))
+    if is_local:
+        return found
+    found.update(
+        (t, GIVEN) for t, group in groups.items() if all(_is_given(study, f) for f in group)
+    )
+    seen = {text: groups[text] for text, verdict in found.items() if verdict.word == LOCALLY}
+
+    def decide(hear: Hearer) -> list[Verdict]:
+        return _GlobalStep(_Steps(model, study, equations, {}), seen, hear).verdicts()
+
+    if seen:
+        found.update(zip(seen, global_step(decide, list(seen), left())))
     return found
 
 
-def functions(
-    model: WrittenRecurrence, known: Sequence[Node], with_states: bool
-) -> list[JetFraction]:
-    """Return generators of the identifiable functions, if they are rational in the model's own names."""
-    terms = _Lines(model, known)
-    first = {word: term for word, term in terms.given_terms.items() if term in model.first_terms}
-    found = [f._value for f in terms.static().identifiable_functions(with_states)]
-    found = [
-        value for value in found if not value.names() <= terms.given_terms.keys() - first.keys()
-    ]
-    for value in found:
-        check_written_in(value, {*model.parameters, *first})
-    return [value.renamed(lambda symbol: first.get(symbol.name, symbol)) for value in found]
+def functions(given: Unrolled, with_states: bool) -> list[Node]:
+    """Return generators of the identifiable functions, as formulas in the model's terms at index 0."""
+    question = posing.for_fibres(given, {})
+    fewer, repeats = posing.with_enough_experiments(given, question)
+    if with_states and (given.copies > 1 or repeats.number == fewer.experiments > 1):
+        raise NotImplementedError("with states=True, pass experiments=1 or Infinity")
+    space, model = repeats.of(question), given.own
+    if not space.ties:
+        found = generators.with_states(space) if with_states else generators.of_parameters(space)
+    elif with_states and space.single:
+        found = calls.identifiable(space.single.knowing(calls.identifiable(space, False)), True)
+    else:
+        found = calls.identifiable(space, with_states)
+    first = {unrolling.term_name(term): term_node(term, model.time) for term in model.first_terms}
+    inputs = set(given.forms.written.states).difference(first)
+    trees = (posing.formula_of(given.forms, value) for value in found)
+    kept = [f for f in trees if not formulas.names(f) <= inputs]
+    for name in (name for tree in kept for name in formulas.names(tree)):
+        check_written_in(coordinate(name), {*model.constants, *first})
+    return [formulas.substituted(tree, first.get) for tree in kept]
+
+
+def scalings(model: Any, study: DiscreteStudy) -> list[dict[str, JetFraction]]:
+    analogue = unrolling.differential_analogue(study, max(map(_length, study.arms)))
+    places = range(len(study.arms))
+    unknown = tuple(unrolling.name_in(name, k) for name in study.unknown_inputs for k in places)
+    given = Setting(model, Forms(analogue), unknown_inputs=unknown, vocabulary=study.vocabulary)
+    return units.scalings(given)

@@ -212,7 +212,7 @@ class _Assembly:
                 raise terms.error(left, f"{left.value} is given twice")
             else:
                 values[left.value] = right
-        return equations, initial, self._values(values)
+        return equations, initial, values
 
     def _checked_start(self, initial: Mapping[Symbol, Node], orders: Mapping[str, int]) -> None:
         def is_first(term: Symbol) -> bool:
@@ -239,8 +239,9 @@ class _Assembly:
                 raise ValueError(f"the output {name} is listed twice")
         return listed
 
-    def model(self) -> WrittenModel:
-        equations, initial, values = self._sorted()
+    def model(self, unfixed: Collection[str]) -> WrittenModel:
+        equations, initial, given = self._sorted()
+        values = self._values({name: f for name, f in given.items() if name not in unfixed})
         if not equations:
             raise ValueError(f"the equations have no sequence in {self.index}")
 
@@ -286,19 +287,20 @@ class _Assembly:
         return replace(model, has_pi="pi" in model.reached(calls))
 
 
-def read_model(text: str, declared: Declarations) -> WrittenModel:
+def read_model(text: str, declared: Declarations, unfixed: Collection[str] = ()) -> WrittenModel:
+    """The ``unfixed`` names are parameters, although the text gives them values."""
     check_is_model_text(text)
     rewriting = Rewriting(text)
     text, index = rewriting.text, declared.time or _index(rewriting.text)
     with rewriting.errors_in_the_original():
         return shifts.in_either_notation(
-            text, index, lambda tokens: _Assembly(text, index, declared, tokens).model()
+            text, index, lambda tokens: _Assembly(text, index, declared, tokens).model(unfixed)
         )
 
 
 def read_formula(model: WrittenModel, text: str, also: Collection[str] = ()) -> tuple[Node, bool]:
     """Read a function of the model's names, and tell whether it writes out the index, as ``x(n)`` does."""
-    names = {*model.parameters, *model.varying}
+    names = {*model.parameters, *model.varying, *also}
     escapes.check(text, names)
     text = Rewriting(text, model.time, model.varying, names).text
 
