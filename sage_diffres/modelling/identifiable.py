@@ -85,20 +85,23 @@ class Identifiable(SageObject):
 
         INPUT:
 
-        - ``functions`` -- rational functions of the parameters and states (default: each of those). A
-          state stands for its value at the start, and ``"x(t)"`` for its whole curve.
+        - ``functions`` -- formulas in the parameters and states, such as ``"log(2)*V/CL"`` (default: each of those
+          names). A state stands for its value at the start, and ``"x(t)"`` or ``"x(n)"`` for its whole course.
         - ``known`` -- parameters, states, or any such functions, whose generic values at time 0 are known
-        - ``experiments`` -- a number or ``Infinity``; each has its own inputs and starting point. Or a list
-          with a dict for each, of known values for parameters, inputs and initial values such as ``"x(0)"``.
+        - ``experiments`` -- a number or ``Infinity``; each has its own inputs and starting point. Or a list with an
+          :class:`Experiment` for each, or a dict of its values for parameters, inputs and starts such as ``"x(0)"``.
         - ``local`` -- whether to skip the global step; ``"locally"`` then means at least locally
-        - ``positive`` -- expressions that are positive, or ``True`` for all parameters and for the initial
-          values that are no numbers. Only real values then count.
+        - ``positive`` -- positive expressions, inequalities such as ``"0 < f < 1"``, or ``True`` for all
+          parameters and for the initial values that are no numbers. Only real values then count.
         - ``unknown_inputs`` -- those of the inputs that nobody measures
+        - ``sampled`` -- whether to take the rank at the experiments' ``times``, and not for whole curves (default:
+          if any has times). In continuous time that is numerical and local, and the report says how clear it was.
         - ``timeout`` -- seconds; if the global step passes it, what it has not settled is ``"undecided"``
 
-        Each step works at a random point modulo a prime. For n parameters and states, and right sides of
-        degree d over a common denominator, a local verdict errs with probability below n(n + 1)d/2^60. A
-        global one errs with probability below D/2^28, for the degree D of the set of exceptional points.
+        For a smooth rational model each step works at a random point modulo a prime. With n parameters and states,
+        and right sides of degree d over a common denominator, a local verdict then errs with probability below
+        n(n + 1)d/2^60. A global one errs with probability below D/2^28, for the degree D of the set of exceptional
+        points. Functions and phases may need real intervals, in which the tail of a series is estimated.
 
         EXAMPLES::
 
@@ -132,7 +135,7 @@ class Identifiable(SageObject):
         Return simple generators of the field of globally identifiable functions of the parameters.
 
         With ``states``, they may hold the states' values at the start too. In a model with functions they
-        may hold the :meth:`added_variables`, and what follows from them is left out, as `\exp(a)` does
+        print as formulas such as ``exp(p) + q``, and what follows from them is left out, as `\exp(a)` does
         from `a`. The other arguments are as in :meth:`identifiability`.
 
         EXAMPLES::
@@ -188,7 +191,8 @@ class Identifiable(SageObject):
         Return how many values of the tuple of locally identifiable parameters fit the data.
 
         Complex values count too, unless ``positive`` is given. If the number then differs between regions,
-        it is the largest, with a warning. It is infinite where the values repeat with a period. The
+        it is the largest, with a warning. A warning also names the parameters that are left out as nonidentifiable.
+        The number is infinite where the values repeat with a period. The
         arguments are as in :meth:`identifiability`.
 
         EXAMPLES::

@@ -13,9 +13,8 @@ from sage.plot.multigraphics import GraphicsArray
 
 from sage_diffres.modelling.arguments import listing, unknown_name
 from sage_diffres.modelling.experiment import Experiment
-from sage_diffres.modelling.identifiability.questions.petab import Experiments
-from sage_diffres.modelling.identifiability.questions.setting import Experiments as Listed
-from sage_diffres.modelling.identifiability.questions.setting import Options, Positive
+from sage_diffres.modelling.identifiability.questions.petab import Conditions
+from sage_diffres.modelling.identifiability.questions.setting import Experiments, Options, Positive
 from sage_diffres.modelling.identifiability.questions.study import Study
 from sage_diffres.modelling.identifiable import IdentifiableInTime
 from sage_diffres.modelling.ode_model import ODEModel
@@ -94,10 +93,10 @@ class PEtabProblem(IdentifiableInTime):
         return f"PEtab problem with {len(self._design.rows)} measurements" + "".join(lines)
 
     def _study(self, options: Options) -> Study:
-        return Experiments(self._model, self._design).study(options.experiments)
+        return Conditions(self._model, self._design).study(options.experiments)
 
     def _with_listed(self, options: Options) -> Options:
-        arms = Experiments(self._model, self._design).arms(options.experiments)
+        arms = Conditions(self._model, self._design).arms(options.experiments)
         return options._replace(experiments=arms)
 
     def model(self) -> ODEModel:
@@ -143,7 +142,7 @@ class PEtabProblem(IdentifiableInTime):
             doubts.warn(
                 "the model's events also act during pre-equilibration, which these do not say"
             )
-        return Experiments(self._model, self._design).as_experiments()
+        return Conditions(self._model, self._design).as_experiments()
 
     def noise_parameters(self) -> list[str]:
         r"""
@@ -155,7 +154,7 @@ class PEtabProblem(IdentifiableInTime):
             sage: read_petab("examples/petab/problem.yaml").noise_parameters()
             ['sd']
         """
-        return Experiments(self._model, self._design).noise_parameters
+        return Conditions(self._model, self._design).noise_parameters
 
     @in_session
     def simulate(
@@ -224,7 +223,7 @@ class PEtabProblem(IdentifiableInTime):
         local: bool = False,
         positive: Positive = (),
         *,
-        experiments: Listed = 1,
+        experiments: Experiments = 1,
         unknown_inputs: Names = (),
         sampled: bool = False,
         timeout: float | None = None,
@@ -232,10 +231,12 @@ class PEtabProblem(IdentifiableInTime):
         r"""
         Tell which estimated parameters all conditions together determine.
 
-        Each condition counts with the observables that are measured in it, as whole curves without noise.
-        A warning names those that have very few time points. The :meth:`noise_parameters` get no verdict.
-        The arguments are those of :meth:`ODEModel.identifiability`. For a large problem start with
-        ``local=True``, or pass ``timeout``.
+        Each condition counts with the observables that are measured in it, without noise. By default they are whole
+        curves in each phase that has a measurement, and a warning names those whose time points may tell less. With
+        ``sampled=True`` the rank is taken at the real times. The :meth:`noise_parameters` get no verdict.
+
+        The arguments are those of :meth:`ODEModel.identifiability`. A list of ``experiments`` with the :meth:`model`
+        takes the place of the problem's own. For a large problem start with ``local=True``, or pass ``timeout``.
 
         EXAMPLES::
 

@@ -7,38 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import sbml_files
 from helpers import EXAMPLES
+from petab_files import TURNOVER, YAML, problem
 
 from sage_diffres import read_petab
 
 EXAMPLE = EXAMPLES / "petab"
-YAML = (EXAMPLE / "problem.yaml").read_text()
-TURNOVER = {"species": {"x": 0}, "parameters": {"s": 1, "k": 1, "u": 1}}
-TURNOVER["reactions"] = [({"x": 1}, "s*u"), ({"x": -1}, "k*x")]
 pytestmark = pytest.mark.filterwarnings("ignore:Some curves have")
-
-
-def table(header, rows):
-    return "\n".join("\t".join(line.split("|")) for line in (header, *rows)) + "\n"
-
-
-def problem(folder, conditions, observables, measurements, parameters, model=TURNOVER):
-    """A measurement is observable|before|condition|time|observable parameters."""
-    texts = {
-        "problem.yaml": YAML,
-        "model.xml": sbml_files.text(**model),
-        "conditions.tsv": table("conditionId" + conditions[0], conditions[1:]),
-        "observables.tsv": table("observableId|observableFormula|noiseFormula", observables),
-        "parameters.tsv": table("parameterId|nominalValue|estimate", parameters),
-        "measurements.tsv": table(
-            "measurement|observableId|preequilibrationConditionId|simulationConditionId|time|observableParameters",
-            ["1|" + row for row in measurements],
-        ),
-    }
-    for name, text in texts.items():
-        (folder / name).write_text(text)
-    return read_petab(folder / "problem.yaml")
 
 
 def test_conditions_set_parameters_and_initial_values(tmp_path):
@@ -104,7 +79,8 @@ def test_a_switch_counts_only_before_the_last_measurement(tmp_path):
     model = {**TURNOVER, "parameters": {"s": 1, "k~": None, "u": 1, "k1": 1, "k2": 2}}
     model["rules"] = ["k = piecewise(k1, time < 5, k2)"]
     for last, verdict in (("4", "nonidentifiable"), ("9", "globally")):
-        P = problem(tmp_path, ["", "a"], ["y|x|1"], ["y||a|" + last], ["k1|1|1", "k2|2|1"], model)
+        rows = ["y||a|3", "y||a|" + last]
+        P = problem(tmp_path, ["", "a"], ["y|x|1"], rows, ["k1|1|1", "k2|2|1"], model)
         assert dict(P.identifiability()) == {"k1": "globally", "k2": verdict}
 
 

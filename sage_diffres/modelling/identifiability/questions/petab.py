@@ -107,8 +107,8 @@ def _as_texts(values: Values) -> dict[str, str]:
     return {key: formulas.text(node) for key, node in (values.names | starts).items()}
 
 
-class Experiments:
-    """Pairs of conditions that differ only in their names and their outputs are one experiment."""
+class Conditions:
+    """The pairs of conditions that are measured. Those that set the same values are one experiment."""
 
     def __init__(self, model: ODEModel, design: Design) -> None:
         self.model, self.design = model, design
