@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
@@ -18,6 +17,7 @@ from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.runtime import work
 
 Key = TypeVar("Key")
+T = TypeVar("T")
 
 
 class UnluckyError(ArithmeticError):
@@ -107,18 +107,23 @@ def reduced_rows(columns: Sequence[Sequence[int]], prime: int) -> list[tuple[int
 
 
 def power_products(
-    series: Sequence[Any], exponents: Iterable[tuple[int, ...]], length: int, prime: int
-) -> list[Any]:
-    """Return monomials in some series, each as a lower one times a factor."""
+    one: T, factors: Sequence[Any], exponents: Iterable[Sequence[int]], times: Callable[[T, Any], T]
+) -> list[T]:
+    """Return monomials in some factors, each found from one that has a factor less."""
+    known = {(0,) * len(factors): one}
 
-    @functools.cache
-    def monomial(powers: tuple[int, ...]) -> Any:
-        for i in (i for i, power in enumerate(powers) if power):
-            lower = monomial((*powers[:i], powers[i] - 1, *powers[i + 1 :]))
-            return lower.mul_low(series[i], length)
-        return nmod_poly([1], prime)
+    def monomial(powers: tuple[int, ...]) -> T:
+        steps = []
+        while powers not in known:
+            place = max(j for j, power in enumerate(powers) if power)
+            steps.append((powers, place))
+            powers = (*powers[:place], powers[place] - 1, *powers[place + 1 :])
+        found = known[powers]
+        for higher, place in reversed(steps):
+            found = known[higher] = times(found, factors[place])
+        return found
 
-    return list(map(monomial, exponents))
+    return [monomial(tuple(powers)) for powers in exponents]
 
 
 def determinant(rows: Sequence[Sequence[int]], prime: int) -> int:

@@ -13,7 +13,7 @@ import multiprocessing.connection
 import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from typing import Any, Generic, TypeVar
 
@@ -151,7 +151,7 @@ def first_of(contestants: Sequence[Contestant[T]], is_unique: Callable[[T], bool
     try:
         found = work.if_quick(lambda: [contestants[0].compute()])
     except _FAILURES:
-        if others := contestants[1:]:
+        if others := [replace(other, delay=0) for other in contestants[1:]]:
             with contextlib.suppress(*_FAILURES):
                 return race(others, is_unique)
         raise

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from sage_diffres.algorithms.functions.added import PI
+from sage_diffres.jets.fraction import JetFraction, number, variable
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
 from sage_diffres.modelling.expressions.numbers import Number, Numbers, Residues
@@ -75,6 +77,22 @@ class Evaluation(ABC):
             if slot not in self.values:
                 self.values[slot] = self._value(slot)
         return self.values
+
+
+class Fractions(Evaluation):
+    """The formulas multiplied out. They must be rational, unless a subclass names the calls."""
+
+    def number(self, value: Any) -> JetFraction:
+        return number(value)
+
+    def pi(self) -> JetFraction:
+        return variable(PI)
+
+    def variable(self, key: Any) -> JetFraction:
+        return variable(key)
+
+    def call(self, slot: Slot, argument: JetFraction) -> JetFraction:
+        raise NotImplementedError("a call is no rational function")
 
 
 class RandomEvaluation(Evaluation):

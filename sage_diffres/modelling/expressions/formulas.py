@@ -13,6 +13,7 @@ from typing import Any
 
 from sage.all import QQ
 
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.syntax import escapes
 from sage_diffres.syntax.parser import MAX_EXPONENT, MAX_NESTING, SWITCHES, Node, Parser
 from sage_diffres.syntax.tokens import spelled, tokenize
@@ -109,12 +110,7 @@ def names(root: Node) -> set[str]:
 
 def with_all_needed(words: Iterable[str], table: Mapping[str, Node]) -> set[str]:
     """Return these names, and those that their formulas need, directly or not."""
-    found = set(pending := list(words))
-    while pending:
-        if formula := table.get(pending.pop()):
-            pending += names(formula) - found
-            found |= names(formula)
-    return found
+    return reachable(words, lambda word: names(table[word]) if word in table else ())
 
 
 def is_switch(node: Node) -> bool:

@@ -22,8 +22,13 @@ class Forms:
         self.written, self._memo = written, Memo()
 
     def _remembered(self, key: str, compute: Callable[[], T]) -> T:
+        """A worker process hands back what it adds to a memo, so its job need return nothing."""
+
+        def fill() -> None:
+            self._memo.get(key, compute)
+
         if key not in self._memo:
-            work.run(lambda: self._memo.get(key, compute) and None)  # the memo brings it back
+            work.run(fill)
         return self._memo.get(key, compute)
 
     def naming(self) -> Naming:

@@ -47,7 +47,7 @@ class _Convolution:
         return int(self._known[offset] + with_new_left + with_new_right)
 
 
-class _Program:
+class _Steps:
     """The steps, each after its operands. Constant variables go into the coefficients."""
 
     def __init__(
@@ -111,10 +111,10 @@ def solution(rates: Mapping[Any, Quotient], start: Curve, length: int) -> Curve:
     constants = {key: int(series[0]) for key, series in given.items() if series.degree() < 1}
     states = {key: [int(start[key][0])] for key in rates}
     inputs = {key: coefficients(given[key], length) for key in given if key not in constants}
-    program = _Program(states | inputs, constants, length, prime)
-    slopes = {key: program.series(rate) for key, rate in rates.items()}
+    plan = _Steps(states | inputs, constants, length, prime)
+    slopes = {key: plan.series(rate) for key, rate in rates.items()}
     for order in range(length):
-        for series, step in program.steps:
+        for series, step in plan.steps:
             series.append(step(order) % prime)
         inverse = pow(order + 1, -1, prime)
         for key, series in states.items():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy  # loads each of its parts on first use
 
+from sage_diffres.kernel import modular
 from sage_diffres.kernel.linear_algebra import dense_kernels
 from sage_diffres.kernel.series.rational_functions import coefficients
 from sage_diffres.kernel.series.solution_arrays import Array
@@ -24,7 +25,7 @@ _LARGEST_ROUNDING = 0.25
 def power_products(
     factors: Sequence[Any], exponents: Iterable[Sequence[int]], length: int
 ) -> Array:
-    """Return a row of coefficients for each product, found from one that has a factor less."""
+    """Return a row of coefficients for each product."""
     prime, size = factors[0].modulus(), scipy.fft.next_fast_len(2 * length, real=True)
 
     def transform(series: Array) -> Any:
@@ -39,20 +40,8 @@ def power_products(
         return rounded % prime  # type: ignore[no-any-return]
 
     transforms = [transform(np.array(coefficients(series, length))) for series in factors]
-    known = {(0,) * len(factors): np.eye(1, length, dtype=np.int64)[0]}
-
-    def power_product(powers: tuple[int, ...]) -> Array:
-        steps = []
-        while powers not in known:
-            place = max(j for j, power in enumerate(powers) if power)
-            steps.append((powers, place))
-            powers = (*powers[:place], powers[place] - 1, *powers[place + 1 :])
-        series: Array = known[powers]
-        for higher, place in reversed(steps):
-            series = known[higher] = times(series, transforms[place])
-        return series
-
-    return np.array([power_product(tuple(powers)) for powers in exponents])
+    one = np.eye(1, length, dtype=np.int64)[0]
+    return np.array(modular.power_products(one, transforms, exponents, times))
 
 
 def are_independent(

@@ -17,9 +17,8 @@ from sage_diffres.runtime import work
 
 Algebraic: TypeAlias = Any  # an element of QQ, AA or QQbar
 _Member: TypeAlias = Any  # a Sage polynomial
-_SHORT = (
-    20  # terms; a longer equation is first reduced by the others, which keeps the numbers small
-)
+# Terms; a longer equation is first reduced by the others, which keeps the numbers small.
+_SHORT = 20
 
 
 class InfinitelyManyError(ArithmeticError):

@@ -45,8 +45,9 @@ Tell = Callable[[JetFraction], None]
 class Request(NamedTuple):
     """What a caller needs of a fibre.
 
-    A larger set will do if the ``wanted`` functions are constant on it. Unless it *needs every point*,
-    so will one on which just those vary that do so on the fibre. ``tell`` hears of each that is found
+    Narrowing may stop once the ``wanted`` functions are constant. If the caller does not *need every
+    point*, it may also stop once each of the others is seen to take a second value on the true fibre.
+    ``tell`` hears of each that is found
     to be constant. Turn ``write_equations`` off if another process writes the same ones.
     """
 
@@ -76,10 +77,9 @@ class Search:
 
     def finished(self, found: Fibre) -> Fibre:
         """Complete what some equations have begun, by the Taylor coefficients."""
-        if all(map(found.is_constant, self.wanted)):
-            found.stop_early()
-            return found
-        if not self.request.needs_every_point and witnesses.show_all_variation(found, self.wanted):
+        if all(map(found.is_constant, self.wanted)) or (
+            not self.request.needs_every_point and witnesses.show_all_variation(found, self.wanted)
+        ):
             found.stop_early()
             return found
         return self.by_series(found, at_each_order=True)
@@ -109,9 +109,9 @@ class Search:
             found.narrow_by_equations(
                 coefficients.determined_by(equations or [], self.point, space)
             )
-            if before == (before := found.settled()):
+            if found.settled() == before:
                 break
-            numbers = before
+            numbers = before = found.settled()
         return numbers
 
     def by_equations(self, found: Fibre) -> Fibre:
@@ -195,9 +195,8 @@ class Search:
         )
         local = linearized(image)
         local.free = [symbol for symbol in free if symbol in model.meanings]
-        if (
-            model.space.slopes
-        ):  # they are no generic inputs, so only the original ranks bound the order
+        if model.space.slopes:
+            # They are no generic inputs, so only the original ranks bound the order.
             local.orders = [max(self.local.orders)] * len(local.orders)
         reduced = Search(local, self._reduced_request(model)).as_it_stands()
         point.values.update(

@@ -15,7 +15,6 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.kernel.ideals.growing import GrowingIdeal, Residue
@@ -70,11 +69,47 @@ class LevelSet:
         self.ideal.waiting += map(self.change, values)
 
 
+def unknowns(local: Differentials[Point]) -> list[Symbol]:
+    """Return the coordinates that are not free, the states first."""
+    return [
+        symbol for symbol in reversed(local.point.space.coordinates) if symbol not in local.free
+    ]
+
+
+def level_set(point: Point, varying: Sequence[Symbol], values: Sequence[JetFraction]) -> LevelSet:
+    found = LevelSet(point, varying, count_denominators(values))
+    found.hold(values)
+    return found
+
+
 class NarrowedSet(LevelSet):
-    """A level set of the data, in which the coordinates that they leave free have their own values."""
+    """A level set of the data, in which the coordinates that they leave free have their own values.
+
+    The ``hints`` are functions that it holds constant, which may be so only modulo this prime or at this point.
+    """
 
     space: StateSpace
-    local: Differentials[Any]
+    local: Differentials[Point]
+
+    def __init__(self, point: Point, inverses: int) -> None:
+        super().__init__(point, unknowns(self.local), inverses)
+        self.hints: list[JetFraction] = []
+        self._span = Echelon[Symbol](point.prime)  # of the gradients of the ratios so far
+
+    def spanning(
+        self, ratios: Iterable[JetFraction], constants: Sequence[Symbol], spare: int
+    ) -> list[JetFraction]:
+        """Take ratios until they fix these constants locally, and then a few more."""
+        found = []
+        for value in ratios:
+            gradient = dict(zip(self.space.coordinates, self.point.gradient(value)))
+            is_new = self._span.is_new({symbol: gradient[symbol] for symbol in constants})
+            if is_new or spare:
+                found.append(value)
+                spare -= not is_new
+            if len(self._span) == len(constants) and not spare:
+                break
+        return found
 
     def determines(self, value: JetFraction) -> bool:
         """Tell whether a function of the coordinates is globally identifiable."""
@@ -96,8 +131,7 @@ class Fibre(NarrowedSet):
 
     It is that of the linearization's point, unless a special ``point`` is given. Where ``agreement``
     is not 0, its points are only known to give the same series up to that order. It *has extra
-    points* if narrowing stopped as soon as it was clear which of some functions vary. The ``hints``
-    are the functions that it holds constant, which may be so only modulo this prime or at this point.
+    points* if narrowing stopped as soon as it was clear which of some functions vary.
     """
 
     local: Linearization[Point]
@@ -111,23 +145,21 @@ class Fibre(NarrowedSet):
     ) -> None:
         self.local, self.space = local, local.point.space
         self.agreement, self.is_confirmed = self.space.agreement, not self.space.is_cut_short
-        unknowns = [s for s in reversed(self.space.coordinates) if s not in local.free]
         starts = self.space.initial.values()
         room += count_denominators((*self.space.values(), *starts)) + stages * len(
             self.space.outputs
         )
         self.has_extra_points = False
-        self.hints: list[JetFraction] = []
         self.hint_meanings: Mapping[Symbol, JetFraction] = {}  # of a reduced model's coordinates
         self.watcher: Callable[[Fibre], None] | None = None  # is told whenever the set has shrunk
-        self._span = Echelon[int](local.point.prime)  # of the coefficients' gradients
-        super().__init__(point or local.point, unknowns, room)
+        super().__init__(point or local.point, room)
         self.exclude_poles(starts)  # where a constraint would read 0 = 0
         self.hold([*self.space.constraints.values(), *self.space.known])
         constants = {
             symbol for symbol in self.space.coordinates if not self.space.rates.get(symbol)
         }
-        self._independent((f for f in self.space.known if constants.issuperset(f.symbols())), 0)
+        known = (f for f in self.space.known if constants.issuperset(f.symbols()))
+        self.spanning(known, self._unknown_constants(), 0)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "watcher": None}
@@ -145,20 +177,6 @@ class Fibre(NarrowedSet):
         if most == 2 or not all(map(self.local.sees, values)) or not self.ideal.is_finite():
             return most
         return min(self.ideal.degree(value.symbols()[0] for value in values), most)
-
-    def _independent(self, values: Iterable[JetFraction], spare: int) -> list[JetFraction]:
-        """Take ratios until they fix the parameters locally, and then a few more."""
-        places = self._unknown_constants()
-        found, span = [], self._span
-        for value in values:
-            gradient = self.point.gradient(value)
-            is_new = span.is_new({j: gradient[j] for j in places})
-            if is_new or spare:
-                found.append(value)
-                spare -= not is_new
-            if len(span) == len(places) and not spare:
-                break
-        return found
 
     def exact_hints(self) -> list[JetFraction]:
         """Return the hints that are identifiable functions."""
@@ -179,19 +197,18 @@ class Fibre(NarrowedSet):
         """Tell whether the equations so far leave finitely many values for the parameters."""
         return len(self._span) >= len(self._unknown_constants())
 
-    def _unknown_constants(self) -> list[int]:
-        """Return their places among the coordinates."""
+    def _unknown_constants(self) -> list[Symbol]:
         space = self.space
         given = {*self.local.free, *space.initial, *space.relations}
         constants = (s for s in space.coordinates if not space.rates.get(s) and s not in given)
-        return [space.coordinates.index(s) for s in constants if variable(s) not in space.known]
+        return [s for s in constants if variable(s) not in space.known]
 
     def narrow_by_equations(
         self, sources: Iterable[Iterator[JetFraction]], spare: int = _SPARE_COEFFICIENTS
     ) -> None:
         """Use the simplest coefficients of each input-output equation."""
         for values in itertools.islice(sources, len(self.space.outputs)):
-            if chosen := self._independent(values, spare):
+            if chosen := self.spanning(values, self._unknown_constants(), spare):
                 self.hold_without_poles(chosen, sharing=self.ideal.count_inverses())
                 self.hints += chosen
         work.progress("a Gröbner basis for the parameters")

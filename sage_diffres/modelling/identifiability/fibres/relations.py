@@ -43,7 +43,8 @@ def determined_combinations(
     work.progress(f"the series of {len(parts):,} monomials")
     length, prime = len(parts) + _SPARE_ORDERS, point.prime
     curve = measured_curves(point, outputs, jets, length)
-    series = modular.power_products([curve[symbol] for symbol in jets], parts, length, prime)
+    one, factors = modular.taylor_series([1], prime), [curve[symbol] for symbol in jets]
+    series = modular.power_products(one, factors, parts, lambda f, g: f.mul_low(g, length))
     columns = {key: coefficients(found, length) for key, found in zip(parts, series)}
     yield from determined_ratios(parts, columns, prime)
 

@@ -24,9 +24,8 @@ def _at_other_parameters(found: Fibre) -> Fibre | None:
     part = copy.copy(found)
     part.ideal, part.watcher = found.ideal.copy(), None
     unknown = [s for s in found.space.parameters if s in part.ideal.variables]
-    for symbol in 2 * found.point.draws.sample(
-        unknown, len(unknown)
-    ):  # some have too many at first
+    order = found.point.draws.sample(unknown, len(unknown))
+    for symbol in [*order, *order]:  # some have too many values the first time
         if not part.ideal.images[symbol].is_constant():
             roots = part.ideal.rational_values(symbol, _FEW_VALUES)
             if others := [root for root in roots if root != found.point[symbol]] or roots:

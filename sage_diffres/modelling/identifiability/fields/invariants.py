@@ -14,10 +14,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from sage_diffres.jets.fraction import JetFraction, Symbol
-from sage_diffres.kernel import modular
+from sage_diffres.jets.matrices import transposed
 from sage_diffres.kernel.ideals.growing import GrowingIdeal, coefficient_rows
+from sage_diffres.kernel.linear_algebra.nullspaces import Nullspace
 from sage_diffres.modelling.identifiability.algebra import rational_fits
-from sage_diffres.modelling.identifiability.fibres.narrowing import LevelSet, count_denominators
+from sage_diffres.modelling.identifiability.fibres.narrowing import (
+    level_set,
+)
 from sage_diffres.modelling.identifiability.fields.shapes import MOST_MONOMIALS, Shape, monomials
 from sage_diffres.modelling.identifiability.ranks.points import Point
 from sage_diffres.runtime import work
@@ -72,8 +75,7 @@ class Interpolation:
         work.progress("simplifying the generators")
         point = self.point.another()
         point.values.update(values)
-        level = LevelSet(point, self.unknowns, count_denominators(self.generators))
-        level.hold(self.generators)
+        level = level_set(point, self.unknowns, self.generators)
         level.ideal.is_easy = self._is_easy
         level.ideal.complete()
         self._is_easy = time.monotonic() - start < _SECONDS_FOR_AN_EASY_BASIS
@@ -113,18 +115,16 @@ class Interpolation:
 
     def _fitted(self, shape: Shape[_Key]) -> JetFraction | None:
         """Add the conditions of one level set after another, until they leave one quotient."""
-        rows: list[list[int]] = [[] for _ in range(shape.size)]
-        relations: list[list[int]] = []
+        relations = Nullspace(shape.size, self.prime)
         for number in range(shape.size + 1):
             if number == len(self._samples):
                 self._samples.append(self._sample(self._draw()))
-            for row, entries in zip(rows, self._samples[number].conditions(shape)):
-                row += entries
-            if len(relations := modular.left_kernel(rows, self.prime)) <= 1:
+            relations.add(transposed(self._samples[number].conditions(shape)))
+            if relations.dimension <= 1:
                 break
-        if len(relations) != 1:
+        if relations.dimension != 1:
             return None
-        numbers = rational_fits.small_rationals(relations[0], self.prime)
+        numbers = rational_fits.small_rationals(relations.basis()[0], self.prime)
         return shape.quotient(numbers) if numbers else None
 
     def __iter__(self) -> Iterator[JetFraction]:

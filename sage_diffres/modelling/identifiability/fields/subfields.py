@@ -9,6 +9,7 @@ from sage_diffres.modelling.identifiability.fibres.narrowing import (
     LevelSet,
     NarrowedSet,
     count_denominators,
+    unknowns,
 )
 from sage_diffres.modelling.identifiability.ranks.linearization import Differentials
 from sage_diffres.modelling.identifiability.ranks.points import Point
@@ -23,8 +24,7 @@ class Subfield(LevelSet):
         kernel = point.numbers.nullspace(len(point.space.coordinates))
         kernel.add(list(map(point.gradient, values)))
         self.local = Differentials(point, kernel.basis())
-        unknowns = [s for s in reversed(point.space.coordinates) if s not in self.local.free]
-        super().__init__(point, unknowns, count_denominators(values))
+        super().__init__(point, unknowns(self.local), count_denominators(values))
         self.hold(values)
 
     def __contains__(self, value: JetFraction) -> bool:

@@ -13,7 +13,8 @@ from sage_diffres.modelling.identifiability.fibres.narrowing import (
     Fibre,
     LevelSet,
     NarrowedSet,
-    count_denominators,
+    level_set,
+    unknowns,
 )
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 from sage_diffres.runtime import work
@@ -38,9 +39,7 @@ def _derivative_coefficients(
 
 def _level_set(found: NarrowedSet, values: Iterable[JetFraction]) -> LevelSet:
     held = [*values, *found.space.constraints.values()]
-    unknowns = [s for s in reversed(found.space.coordinates) if s not in found.local.free]
-    level = LevelSet(found.point, unknowns, count_denominators(held))
-    level.hold(held)
+    level = level_set(found.point, unknowns(found.local), held)
     level.ideal.complete()
     return level
 

@@ -18,8 +18,9 @@ from typing import TypeAlias
 import numpy as np
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.kernel import modular
 from sage_diffres.kernel.ideals.growing import BITS, Residue
-from sage_diffres.kernel.modular import Echelon, UnluckyError
+from sage_diffres.kernel.modular import UnluckyError
 from sage_diffres.modelling.identifiability.fibres import relations
 from sage_diffres.modelling.identifiability.fibres.narrowing import NarrowedSet
 from sage_diffres.modelling.identifiability.orbits.local import OrbitPoint
@@ -97,17 +98,15 @@ class OrbitFibre(NarrowedSet):
 
     def __init__(self, orbits: OrbitSpace, point: Point) -> None:
         self.orbits, self.space, self.numbers = orbits, orbits.start, Residues(orbits, point)
-        found, coordinates = Linearization(OrbitPoint(orbits, point)), orbits.coordinates
+        found = Linearization(OrbitPoint(orbits, point))
         self.local, self.steps = Differentials(point, found.kernel), max(found.orders) + 1
         self.is_finite = False
-        self.hints: list[JetFraction] = []
         needed = self._needed_terms()
         fractions = {s.name for s, value in orbits.formulas.items() if not value.den.is_one()}
         poles = sum(term.name in fractions for term in needed)
         poles += len(orbits.initial) + len(orbits.known) + len(orbits.outputs)
         named = min(len(needed), _MOST_NAMED)
-        unknowns = [s for s in reversed(coordinates) if s not in self.local.free]
-        super().__init__(point, unknowns, poles + named)
+        super().__init__(point, poles + named)
         self.rivals = _Rivals(orbits, self, named)
 
     def _needed_terms(self) -> list[Symbol]:
@@ -132,29 +131,16 @@ class OrbitFibre(NarrowedSet):
             return
         steps = range(len(parts) + _SPARE_COLUMNS)
         curves = [np.array([self.numbers.at(f, k) for k in steps]) for f in map(variable, moving)]
-
-        def column(powers: tuple[int, ...]) -> list[int]:
-            found = np.ones(len(steps), dtype=np.int64)
-            for curve, power in zip(curves, powers):
-                for _ in range(power):
-                    found = found * curve % prime
-            return list(found.tolist())
-
-        yield from relations.determined_ratios(parts, {key: column(key) for key in parts}, prime)
+        ones = np.ones(len(steps), dtype=np.int64)
+        products = modular.power_products(ones, curves, parts, lambda f, g: f * g % prime)
+        columns = {key: column.tolist() for key, column in zip(parts, products)}
+        yield from relations.determined_ratios(parts, columns, prime)
 
     def narrow_by_equations(self, equations: Iterable[JetFraction]) -> None:
-        """Hold the simplest ratios until they fix the parameters locally, and then a few more."""
-        parameters, span = self.orbits.parameters, Echelon[Symbol](self.point.prime)
-        count = len(parameters) - len(self.local.free_parameters)
+        """Use the simplest ratios of each input-output equation."""
+        unknown = [s for s in self.orbits.parameters if s not in self.local.free]
         for equation in equations:
-            chosen, spare = [], _SPARE_RATIOS
-            for ratio in self._ratios(equation):
-                is_new = span.is_new(dict(zip(parameters, self.point.gradient(ratio))))
-                if is_new or spare:
-                    chosen.append(ratio)
-                    spare -= not is_new
-                elif len(span) >= count:
-                    break
+            chosen = self.spanning(self._ratios(equation), unknown, _SPARE_RATIOS)
             self.hints += chosen
             self.hold_without_poles(chosen, sharing=equation)
         work.progress("a Gröbner basis for the parameters")

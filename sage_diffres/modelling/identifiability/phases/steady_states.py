@@ -3,28 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
 from sage_diffres.modelling.expressions.circuit import Circuit, Slot
-from sage_diffres.modelling.expressions.evaluation import Evaluation, is_rational
+from sage_diffres.modelling.expressions.evaluation import Fractions, is_rational
 from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
 
 _MOST_TERMS = 200  # past that, no exact method could use the formula
-
-
-class _Fractions(Evaluation):
-    def number(self, value: Any) -> JetFraction:
-        return number(value)
-
-    def variable(self, key: Symbol) -> JetFraction:
-        return variable(key)
-
-    def pi(self) -> JetFraction:
-        raise NotImplementedError
-
-    def call(self, slot: Slot, argument: JetFraction) -> JetFraction:
-        raise NotImplementedError
 
 
 def _solved_for(equation: JetFraction, unknowns: set[Symbol]) -> tuple[Symbol, JetFraction] | None:
@@ -43,7 +28,7 @@ def by_linear_equations(
     slots = [*rates.values(), *starts.values()]
     if not (is_rational(circuit, slots) and circuit.are_short(slots)):
         return None
-    values = _Fractions(circuit, {}).compute(slots)
+    values = Fractions(circuit, {}).compute(slots)
     equations = [values[rate] for rate in rates.values()]
     for law in linear_laws(circuit, rates).values():
         equations.append(

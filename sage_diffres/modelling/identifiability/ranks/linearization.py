@@ -8,9 +8,9 @@ in which no datum changes. A function is locally identifiable if and only if its
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.expressions.numbers import Numbers, Row, SparseRow
@@ -41,6 +41,8 @@ class RandomPoint(Protocol):
 
 
 P = TypeVar("P", bound=RandomPoint)
+# Tells from the rank of the outputs, and the number of free coordinates, that no row can be new.
+Ceiling: TypeAlias = Callable[[int, int], bool]
 
 
 class Differentials(Generic[P]):
@@ -65,14 +67,6 @@ class Differentials(Generic[P]):
         return [symbol for symbol in self.free if symbol in self.point.space.parameters]
 
 
-class Ceiling:
-    """What is known beforehand of how much the data can tell. This one knows only the obvious."""
-
-    def is_reached(self, rank: int, free: int) -> bool:
-        """Tell whether no row can be new, past this rank of the outputs with so many coordinates free."""
-        return not free
-
-
 class _Progress:
     """So many orders of a source are ``done``. Its output i has added no rank from ``orders[i]`` on."""
 
@@ -92,7 +86,7 @@ class _RankLoop:
             self.data.add([*relations, *given])
 
     def is_complete(self) -> bool:
-        return self.ceiling.is_reached(self.rank, self.data.dimension)
+        return not self.data.dimension or self.ceiling(self.rank, self.data.dimension)
 
     def _dense(self, row: SparseRow) -> Row:
         return [row.get(column, 0) for column in range(self.width)]
@@ -156,8 +150,8 @@ class Linearization(Differentials[P]):
     proved, or was seen up to the order of the ``agreement``; or else it *is in doubt*.
     """
 
-    def __init__(self, point: P, ceiling: Ceiling | None = None) -> None:
-        loop, begun = _RankLoop(point, ceiling or Ceiling()), list[_Progress]()
+    def __init__(self, point: P, ceiling: Ceiling = lambda *_: False) -> None:
+        loop, begun = _RankLoop(point, ceiling), list[_Progress]()
         for source in point.sources():
             begun.append(loop.begin(source))
             if source.is_generic or loop.is_complete():

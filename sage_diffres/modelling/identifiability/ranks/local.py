@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 from sage_diffres.jets.fraction import JetFraction, Symbol
@@ -14,7 +14,7 @@ from sage_diffres.kernel.linear_algebra.nullspaces import common_nullspace
 from sage_diffres.modelling.expressions.numbers import Row
 from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.modelling.identifiability.ranks import circuit_points, points
-from sage_diffres.modelling.identifiability.ranks.linearization import Ceiling, Linearization, P
+from sage_diffres.modelling.identifiability.ranks.linearization import Linearization, P
 from sage_diffres.modelling.identifiability.ranks.points import Point
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 from sage_diffres.runtime import work
@@ -33,36 +33,22 @@ class Ranks(NamedTuple):
     agreement: int  # the order that this rests on, or 0 for a proof
 
 
-class _GenericStart(Ceiling):
-    """Special initial values never tell more than generic ones."""
-
-    def __init__(self, space: Space) -> None:
-        self._space = space
-
-    @cached_property
-    def _generic(self) -> Ranks:
-        return ranks(self._space.with_generic_start())
-
-    def is_reached(self, rank: int, free: int) -> bool:
-        return not free or free == len(self._generic.free) or rank == self._generic.rank
-
-
-class _UnseenCoordinates(Ceiling):
-    """No stage tells anything of a coordinate that no output depends on."""
-
-    def __init__(self, space: Protocol) -> None:
-        self._count = len(set(space.coordinates) - space.seen_variables())
-
-    def is_reached(self, rank: int, free: int) -> bool:
-        return free == self._count
-
-
 def linearized(point: P) -> Linearization[P]:
-    """Run the rank loop, which stops as soon as the data tell all that they can."""
+    """Run the rank loop, which stops as soon as the data tell all that they can.
+
+    No stage tells anything of a coordinate on which no output depends. Special initial values never
+    tell more than generic ones.
+    """
     space = point.space
     if isinstance(space, Protocol) and not space.is_smooth:
-        return Linearization(point, _UnseenCoordinates(space))
-    return Linearization(point, _GenericStart(space) if space.initial else None)
+        unseen = set(space.coordinates) - space.seen_variables()
+        return Linearization(point, lambda _, free: free == len(unseen))
+    generic = cache(lambda: ranks(space.with_generic_start()))
+
+    def is_as_generic(rank: int, free: int) -> bool:
+        return bool(space.initial) and (free == len(generic().free) or rank == generic().rank)
+
+    return Linearization(point, is_as_generic)
 
 
 def ranks(space: Space, asked: Sequence[Any] = ()) -> Ranks:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.all import QQ
 
@@ -13,12 +13,12 @@ from sage_diffres.algorithms.functions import independence
 from sage_diffres.algorithms.functions.added import PI, FunctionError
 from sage_diffres.algorithms.functions.table import Functions, tower_of_a_point, with_table
 from sage_diffres.jets.derivation import Derivation
-from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, number, variable
+from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import CALLS, Slot
 from sage_diffres.modelling.expressions.evaluation import (
-    Evaluation,
+    Fractions,
     RandomEvaluation,
     SingularStepError,
 )
@@ -34,18 +34,12 @@ def _apart_from_pi(symbol: Symbol) -> Symbol:
     return Symbol(hidden(symbol.name), symbol.order) if symbol.name == PI.name else symbol
 
 
-class _Named(Evaluation):
+class _Named(Fractions):
     """The values at time 0, as fractions in the free variables and the names of a table."""
 
     def __init__(self, space: Protocol, table: Functions) -> None:
         super().__init__(space.circuit, space.initial)
         self.table = table
-
-    def number(self, value: Any) -> JetFraction:
-        return number(value)
-
-    def pi(self) -> JetFraction:
-        return variable(PI)
 
     def variable(self, key: Symbol) -> JetFraction:
         return variable(_apart_from_pi(key))

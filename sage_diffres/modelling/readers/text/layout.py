@@ -8,6 +8,7 @@ from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from sage_diffres.jets.fraction import Symbol
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.modelling.readers.text import notation, products
 from sage_diffres.modelling.readers.text.syntax import differentiated, name_of, names_in, walk
 from sage_diffres.modelling.readers.text.timing import Timing
@@ -219,12 +220,7 @@ class Layout:
         for name, used in self.needs.items():
             for other in used:
                 users.setdefault(other, []).append(name)
-        pending = list(found)
-        while pending:
-            new = set(users.get(pending.pop(), ())) - found
-            found |= new
-            pending += new
-        return found
+        return reachable(found, lambda name: users.get(name, ()))
 
     def _check_derivatives(self) -> None:
         for nodes in self.nodes:
