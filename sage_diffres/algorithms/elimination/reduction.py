@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sage_diffres.algorithms.elimination.rules import PartialRules, Rules
@@ -62,6 +63,29 @@ def pseudo_divide(
     return total(c * x**k for k, c in enumerate(rest)), multiplier, quotient
 
 
+def ritt_remainder(
+    value: JetFraction,
+    highest: Callable[[JetFraction], tuple[Symbol, JetFraction] | None],
+    with_cofactors: bool,
+    index: str | None = None,
+) -> Remainder:
+    """Divide again and again by the divisor of the ``highest`` symbol that can be reduced.
+
+    Derivatives and shifts differ only in that choice. The symbols are terms if there is an ``index``.
+    """
+    multiplier, cofactors = ONE, dict[Symbol, JetFraction]()
+    while step := highest(value):
+        symbol, divisor = step
+        name = symbol_text(symbol, index)
+        work.progress(f"reduction: {len(value):,} terms left to reduce by {name}")
+        value, scale, quotient = pseudo_divide(value, divisor, symbol, with_cofactors)
+        multiplier *= scale
+        if with_cofactors:
+            cofactors = {leader: cofactor * scale for leader, cofactor in cofactors.items()}
+            cofactors[symbol] = cofactors.get(symbol, ZERO) + quotient
+    return Remainder(value, multiplier, cofactors)
+
+
 def _linear_remainder(value: JetFraction, rules: PartialRules) -> Remainder:
     """Reduce a linear polynomial by rules with constant coefficients, as polynomials in the derivations divide.
 
@@ -99,7 +123,7 @@ def remainder(
 ) -> Remainder:
     """Reduce by the equations (algebraic), by their proper derivatives (partial), or by both."""
 
-    def reducible(symbol: Symbol) -> bool:
+    def is_reducible(value: JetFraction, symbol: Symbol) -> bool:
         if symbol not in rules.equations:
             return kind != "algebraic" and not rules.is_free(symbol)
         return kind != "partial" and value.degree(symbol) >= rules.equations[symbol].degree(symbol)
@@ -112,10 +136,11 @@ def remainder(
         and rules.derivation.has_constant_coefficients(value)
     ):
         return _linear_remainder(value, rules)
-    multiplier = ONE
-    cofactors: dict[Symbol, JetFraction] = {}
-    while symbols := list(filter(reducible, value.jets(rules.orders))):
-        symbol = max(symbols, key=rules.depth)
+
+    def highest(value: JetFraction) -> tuple[Symbol, JetFraction] | None:
+        symbols = [symbol for symbol in value.jets(rules.orders) if is_reducible(value, symbol)]
+        if (symbol := max(symbols, key=rules.depth, default=None)) is None:
+            return None
         if (
             most_products < math.inf
             and len(value) * len(rules.coefficients(symbol)[-1]) > most_products
@@ -123,15 +148,9 @@ def remainder(
             raise TooLargeError(
                 f"a step of reduction takes over {most_products:,} products of terms"
             )
-        work.progress(f"reduction: {len(value):,} terms left to reduce by {symbol_text(symbol)}")
-        value, scale, quotient = pseudo_divide(
-            value, rules.equation(symbol), symbol, with_cofactors
-        )
-        multiplier *= scale
-        if with_cofactors:
-            cofactors = {leader: cofactor * scale for leader, cofactor in cofactors.items()}
-            cofactors[symbol] = cofactors.get(symbol, ZERO) + quotient
-    return Remainder(value, multiplier, cofactors)
+        return symbol, rules.equation(symbol)
+
+    return ritt_remainder(value, highest, with_cofactors)
 
 
 def _conjugates(value: JetFraction, equation: JetFraction, symbol: Symbol) -> JetFraction:

@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from sage_diffres.algorithms.elimination.reduction import pseudo_divide
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol
+from sage_diffres.algorithms.elimination.reduction import Remainder, ritt_remainder
+from sage_diffres.jets.fraction import JetFraction, Symbol
 from sage_diffres.jets.shift import Shift
 from sage_diffres.runtime import work
-from sage_diffres.syntax.printing import symbol_text
-
-
-class Remainder(NamedTuple):
-    """``multiplier * f = value + sum(cofactor * divisor)``; the divisors are the keys."""
-
-    value: JetFraction
-    multiplier: JetFraction
-    cofactors: dict[JetFraction, JetFraction]
 
 
 class Divisors:
@@ -46,21 +37,14 @@ class Divisors:
             self._for_term[term] = next(iter(self._shifts_with(term)), None)
         return self._for_term[term]
 
-    def remainder(self, value: JetFraction, with_cofactors: bool = False) -> Remainder:
-        def is_reducible(term: Symbol) -> bool:
-            divisor = self.divisor(term)
-            return divisor is not None and value.degree(term) >= divisor.degree(term)
+    def _highest(self, value: JetFraction) -> tuple[Symbol, JetFraction] | None:
+        led = ((term, f) for term in self.shift.terms(value) if (f := self.divisor(term)))
+        for term, divisor in sorted(led, key=lambda pair: self.key(pair[0]), reverse=True):
+            if value.degree(term) >= divisor.degree(term):
+                work.checkpoint(len(value) * len(divisor) * value.degree(term))
+                return term, divisor
+        return None
 
-        multiplier, cofactors = ONE, dict[JetFraction, JetFraction]()
-        while terms := list(filter(is_reducible, self.shift.terms(value))):
-            term = max(terms, key=self.key)
-            divisor, name = self.divisor(term), symbol_text(term, self.shift.index)
-            assert divisor is not None
-            work.progress(f"reduction: {len(value):,} terms left to reduce by {name}")
-            work.checkpoint(len(value) * len(divisor) * value.degree(term))
-            value, scale, quotient = pseudo_divide(value, divisor, term, with_cofactors)
-            multiplier *= scale
-            if with_cofactors:
-                cofactors = {known: cofactor * scale for known, cofactor in cofactors.items()}
-                cofactors[divisor] = cofactors.get(divisor, ZERO) + quotient
-        return Remainder(value, multiplier, cofactors)
+    def remainder(self, value: JetFraction, with_cofactors: bool = False) -> Remainder:
+        """Each cofactor is that of the ``divisor`` of its term."""
+        return ritt_remainder(value, self._highest, with_cofactors, self.shift.index)

@@ -270,5 +270,8 @@ class Recurrences(SageObject):
         found = self._divisors.remainder(value, certificate)
         if not certificate:
             return wrap(found.value)
-        pairs = [(wrap(cofactor), wrap(divisor)) for divisor, cofactor in found.cofactors.items()]
+        used = (
+            (cofactor, self._divisors.divisor(term)) for term, cofactor in found.cofactors.items()
+        )
+        pairs = [(wrap(cofactor), wrap(divisor)) for cofactor, divisor in used if divisor]
         return Reduction(wrap(found.value), wrap(found.multiplier), pairs)
