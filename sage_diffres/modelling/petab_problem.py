@@ -13,6 +13,7 @@ from sage.plot.multigraphics import GraphicsArray
 
 from sage_diffres.modelling.arguments import listing, unknown_name
 from sage_diffres.modelling.experiment import Experiment
+from sage_diffres.modelling.expressions.float_functions import Floats
 from sage_diffres.modelling.identifiability.questions.petab import Conditions
 from sage_diffres.modelling.identifiability.questions.setting import Experiments, Options, Positive
 from sage_diffres.modelling.identifiability.questions.study import Study
@@ -23,7 +24,6 @@ from sage_diffres.modelling.readers.petab.design import Design
 from sage_diffres.modelling.report import IdentifiabilityReport
 from sage_diffres.modelling.simulation import petab_plots as plots
 from sage_diffres.modelling.simulation.petab import Simulator
-from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.rings.arguments import Names, as_list
 from sage_diffres.rings.door import checked
 from sage_diffres.runtime.work import in_session
@@ -182,7 +182,7 @@ class PEtabProblem(IdentifiableInTime):
             [0.273, 0.824, 1.059]
         """
         options = {"method": method, "rtol": rtol, "atol": atol}
-        return Simulator(self._model, self._design, values, options).at_rows()
+        return Simulator(self._model._simulation, self._design, values, options).at_rows()
 
     @in_session
     def plot(
@@ -214,7 +214,7 @@ class PEtabProblem(IdentifiableInTime):
         ]
         if not rows:
             raise ValueError("these observables are not measured in these conditions")
-        return plots.panels(Simulator(self._model, self._design, values, {}), rows)
+        return plots.panels(Simulator(self._model._simulation, self._design, values, {}), rows)
 
     def identifiability(  # type: ignore[override]
         self,

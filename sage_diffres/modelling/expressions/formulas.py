@@ -13,6 +13,7 @@ from typing import Any
 
 from sage.all import QQ
 
+from sage_diffres.jets.fraction import Symbol
 from sage_diffres.kernel.reachability import reachable
 from sage_diffres.syntax import escapes
 from sage_diffres.syntax.parser import MAX_EXPONENT, MAX_NESTING, SWITCHES, Node, Parser
@@ -108,6 +109,25 @@ def names(root: Node) -> set[str]:
     return {node.value for node in nodes(root) if node.kind == "name"}
 
 
+def symbol_of(node: Node) -> Symbol | None:
+    """Return the symbol of a name, or of a derivative of one."""
+    order = 0
+    while node.kind == "derivative":
+        node, order = node.children[0], order + node.value[0]
+    return Symbol(node.value, order) if node.kind == "name" else None
+
+
+def symbols(root: Node) -> list[Symbol]:
+    """Return the names and their derivatives, in the order of the text."""
+    found, pending = [], [root]
+    while pending:
+        if symbol := symbol_of(node := pending.pop()):
+            found.append(symbol)
+        else:
+            pending += reversed(node.children)
+    return found
+
+
 def with_all_needed(words: Iterable[str], table: Mapping[str, Node]) -> set[str]:
     """Return these names, and those that their formulas need, directly or not."""
     return reachable(words, lambda word: names(table[word]) if word in table else ())
@@ -131,7 +151,7 @@ def substituted(node: Node, image: Callable[[str], Node | None]) -> Node:
 class Extents:
     """Measures formulas into which others were put. Those are shared, so this is quick.
 
-    Writing them out is not: in a chain such as a = b*b, b = c*c, each link doubles the length.
+    Writing them out is not: in a chain such as a = b*b, b = c*c, each step doubles the length.
     """
 
     def __init__(self) -> None:

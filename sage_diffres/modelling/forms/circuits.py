@@ -1,4 +1,4 @@
-"""The formulas of a written model as the slots of a circuit."""
+"""The formulas of a written model as the gates of a circuit."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 
 from sage_diffres.jets.fraction import Symbol, hidden
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
-from sage_diffres.modelling.expressions.derivatives import SCALED
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Gate, needs_first
 from sage_diffres.modelling.expressions.evaluation import Fingerprints, SingularStepError
+from sage_diffres.modelling.expressions.floats import SCALED
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.syntax.parser import MAX_EXPONENT, SWITCHES, Node
 
@@ -35,8 +36,8 @@ class ModelCircuit:
         self.model, self.circuit = model, circuit or Circuit()
         self.rules = {**rules, **{Symbol(name, 0): value for name, value in model.values.items()}}
         self._orders = dict(self.rules.keys()) if prolongs else {}
-        self._slots: dict[Symbol, Slot] = {}
-        self._divisors: dict[Slot, Node] = {}  # where each inverse was written
+        self._gates: dict[Symbol, Gate] = {}
+        self._divisors: dict[Gate, Node] = {}  # where each inverse was written
 
     def _is_prolonged(self, symbol: Symbol) -> bool:
         return symbol.order > self._orders.get(symbol.name, symbol.order)
@@ -44,15 +45,9 @@ class ModelCircuit:
     def _needs(self, symbol: Symbol) -> list[Symbol]:
         if self._is_prolonged(symbol):
             return [Symbol(symbol.name, symbol.order - 1)]
-        found, pending = [], [self.rules[symbol]] if symbol in self.rules else []
-        while pending:
-            if leaf := _symbol(node := pending.pop()):
-                found.append(leaf)
-            else:
-                pending += node.children
-        return found
+        return formulas.symbols(self.rules[symbol]) if symbol in self.rules else []
 
-    def _computed(self, symbol: Symbol) -> Slot:
+    def _computed(self, symbol: Symbol) -> Gate:
         (name, order), circuit = symbol, self.circuit
         if symbol in self.rules:
             return self.of(self.rules[symbol])
@@ -61,48 +56,41 @@ class ModelCircuit:
         if order and name in self.model.standing:
             return circuit.zero
         if self._is_prolonged(symbol):
-            return self._derivative(self._slots[Symbol(name, order - 1)], 1)
+            return self._derivative(self._gates[Symbol(name, order - 1)], 1)
         return circuit.pi() if name == "pi" and self.model.has_pi else circuit.variable(symbol)
 
-    def __getitem__(self, symbol: Symbol) -> Slot:
-        """Take what a symbol needs first, so that a long chain of definitions is no deep recursion."""
-        pending = [symbol]
-        while pending:
-            if pending[-1] in self._slots:
-                pending.pop()
-            elif missing := [s for s in self._needs(pending[-1]) if s not in self._slots]:
-                pending += missing
-            else:
-                self._slots[pending[-1]] = self._computed(pending[-1])
-        return self._slots[symbol]
+    def __getitem__(self, symbol: Symbol) -> Gate:
+        for need in needs_first(symbol, self._needs, self._gates):
+            self._gates[need] = self._computed(need)
+        return self._gates[symbol]
 
-    def rate(self, symbol: Symbol) -> Slot:
+    def rate(self, symbol: Symbol) -> Gate:
         """Return the derivative of a variable."""
         return self.circuit.one if symbol == TIME else self[Symbol(symbol.name, symbol.order + 1)]
 
-    def _derivative(self, slot: Slot, order: int) -> Slot:
+    def _derivative(self, gate: Gate, order: int) -> Gate:
         for left in range(order, 0, -1):
-            if left * len(self.circuit.needed([slot])) > _MOST_STEPS_DIFFERENTIATED:
+            if left * len(self.circuit.needed([gate])) > _MOST_STEPS_DIFFERENTIATED:
                 raise OverflowError("this derivative is too long to write out")
-            slot = self.circuit.derivative(slot, self.rate)
-        return slot
+            gate = self.circuit.derivative(gate, self.rate)
+        return gate
 
-    def _factor(self, node: Node, is_divisor: bool) -> Slot:
-        slot = self.of(node)
+    def _factor(self, node: Node, is_divisor: bool) -> Gate:
+        gate = self.of(node)
         if not is_divisor:
-            return slot
-        if slot == self.circuit.zero:
+            return gate
+        if gate == self.circuit.zero:
             raise self.model.error(node, "division by zero")
-        self._divisors.setdefault(inverse := self.circuit.inverse(slot), node)
+        self._divisors.setdefault(inverse := self.circuit.inverse(gate), node)
         return inverse
 
-    def _has_no_minus(self, slot: Slot) -> bool:
-        steps = [self.circuit.steps[inner] for inner in self.circuit.needed([slot])]
+    def _has_no_minus(self, gate: Gate) -> bool:
+        steps = [self.circuit.steps[inner] for inner in self.circuit.needed([gate])]
         numbers = [step.data for step in steps if step.kind == "number"]
         numbers += (weight for step in steps if step.kind == "sum" for weight in step.data)
         return all(value > 0 for value in numbers) and not any(s.kind in CALLS for s in steps)
 
-    def _power(self, base: Slot, exponent: Slot) -> Slot:
+    def _power(self, base: Gate, exponent: Gate) -> Gate:
         circuit = self.circuit
         if (value := circuit.rational(exponent)) is None:
             if base == circuit.zero and self._has_no_minus(exponent):
@@ -112,10 +100,10 @@ class ModelCircuit:
             raise OverflowError(f"exponents are limited to {MAX_EXPONENT}")
         return circuit.power(base, value)
 
-    def _switch(self, node: Node) -> Slot:
+    def _switch(self, node: Node) -> Gate:
         raise self.model.switch_refusal(node)
 
-    def _compound(self, node: Node) -> Slot:
+    def _compound(self, node: Node) -> Gate:
         circuit, children = self.circuit, node.children
         if node.kind == "sum":
             signs = (-1 if is_negated else 1 for is_negated in node.value)
@@ -133,21 +121,21 @@ class ModelCircuit:
             return scale if scale == circuit.zero else circuit.product(self.of(children[0]), scale)
         return circuit.call(node.value, self.of(children[0]))
 
-    def of(self, node: Node) -> Slot:
-        """Return the slot of a formula."""
-        if symbol := _symbol(node):
-            return self._slots[symbol] if symbol in self._slots else self[symbol]
+    def of(self, node: Node) -> Gate:
+        """Return the gate of a formula."""
+        if symbol := formulas.symbol_of(node):
+            return self._gates[symbol] if symbol in self._gates else self[symbol]
         try:
-            slot = (
+            gate = (
                 self.circuit.number(node.value) if node.kind == "number" else self._compound(node)
             )
         except ArithmeticError as error:
             raise self.model.error(node, str(error)) from None
         if node.kind in ("power", "call"):
-            self._divisors.setdefault(slot, node)
-        return slot
+            self._divisors.setdefault(gate, node)
+        return gate
 
-    def fingerprints(self, rng: Draws, prime: int, drawn: dict[Hashable, Any]) -> dict[Slot, Any]:
+    def fingerprints(self, rng: Draws, prime: int, drawn: dict[Hashable, Any]) -> dict[Gate, Any]:
         """Evaluate every step so far at a random point; refuse a divisor that is zero there."""
         try:
             return Fingerprints(self.circuit, rng, prime, drawn).compute(
@@ -169,20 +157,13 @@ class FormalCircuit(ModelCircuit):
         for name in model.changed_parameters:
             self.rules.pop(Symbol(name, 0), None)
 
-    def _switch(self, node: Node) -> Slot:
+    def _switch(self, node: Node) -> Gate:
         """Fingerprints take exp for a random map. It gets the arguments, each with its own weight."""
         circuit, arguments = self.circuit, [self.circuit.one, *map(self.of, node.children)]
         places = (f"{node.value} {k} of {len(arguments)}" for k in range(len(arguments)))
         weights = (circuit.variable(Symbol(hidden(place), 0)) for place in places)
         terms = [(1, term) for term in map(circuit.product, weights, arguments)]
         return circuit.call("exp", circuit.sum(terms))
-
-
-def _symbol(node: Node) -> Symbol | None:
-    order = 0
-    while node.kind == "derivative":
-        node, order = node.children[0], order + node.value[0]
-    return Symbol(node.value, order) if node.kind == "name" else None
 
 
 def with_definitions(model: WrittenModel, kind: type[ModelCircuit] = ModelCircuit) -> ModelCircuit:
@@ -204,7 +185,7 @@ def have_equal_formulas(first: WrittenModel, second: WrittenModel) -> bool:
         built = FormalCircuit(model, model.formulas, prolongs=False)
         tables = [{s: built.of(f) for s, f in t.items()} for t in (model.formulas, model.initial)]
         values = built.fingerprints(rng, prime, drawn)
-        return [{symbol: values[slot] for symbol, slot in table.items()} for table in tables]
+        return [{symbol: values[gate] for symbol, gate in table.items()} for table in tables]
 
     return fingerprints(first) == fingerprints(second)
 

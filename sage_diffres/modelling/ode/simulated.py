@@ -3,32 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import SupportsFloat
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsFloat
 
 from sage.all import Graphics
 
-import numpy as np
 from sage.rings.rational import Rational
 
 from sage_diffres.jets.fraction import Symbol
+from sage_diffres.modelling.expressions.float_functions import Floats
 from sage_diffres.modelling.ode.base import ODEModelBase
-from sage_diffres.modelling.simulation.dynamics import Dynamics
-from sage_diffres.modelling.simulation.evaluation import AtStart
-from sage_diffres.modelling.simulation.plots import curve_points, default_curves, drawn, plot_times
-from sage_diffres.modelling.simulation.running import (
-    checked_times,
-    checked_tolerances,
-    followed,
-    solved,
-)
-from sage_diffres.modelling.simulation.stops import Floats
-from sage_diffres.modelling.simulation.values import (
-    ExactValues,
-    NumericValues,
-    chosen_names,
-    given_values,
-)
+from sage_diffres.modelling.simulation import plots
+from sage_diffres.modelling.simulation.instants import Instant
+from sage_diffres.modelling.simulation.running import Simulation, checked_times, checked_tolerances
+from sage_diffres.modelling.simulation.values import ExactValues, NumericValues
 from sage_diffres.rings.arguments import Names
 from sage_diffres.runtime.work import in_session
 from sage_diffres.syntax.printing import symbol_text
@@ -37,8 +25,8 @@ from sage_diffres.syntax.printing import symbol_text
 class WithSimulation(ODEModelBase):
     """The numbers of a model, its curves and their plots."""
 
-    def _dynamics(self) -> Dynamics:
-        return Dynamics(self._forms, self._nominal_formulas)
+    def _simulation(self, values: Mapping[Any, Any] | None) -> Simulation:
+        return Simulation(self._forms, self._nominal_formulas, values)
 
     def nominal_values(self) -> dict[str, Rational | float]:
         r"""
@@ -53,18 +41,16 @@ class WithSimulation(ODEModelBase):
             sage: ODEModel("x' = -k*x", nominal={"k": 0.25, "x": "1/k"}).nominal_values()
             {'k': 1/4, 'x': 4}
         """
-        model, (given, _) = self._written, given_values(dynamics := self._dynamics(), None)
+        model, system = self._written, self._simulation(None).system
         fixed = (Symbol(word, 0) for word in model.values)
-        stated = [s for s in (*given, *fixed, *model.initial) if s.name not in model.inputs]
+        stated = [s for s in (*system.given, *fixed, *model.initial) if s.name not in model.inputs]
         found: dict[str, Rational | float] = {}
-        exact = ExactValues(dynamics, given)
-        with np.errstate(all="ignore"):
-            start = AtStart(dynamics, given)
-            for symbol in dict.fromkeys(stated):
-                if math.isfinite(value := start.value(symbol)):
-                    rational = exact.get(symbol.name) if not symbol.order else None
-                    is_exact = rational is not None and math.isclose(rational, value, rel_tol=1e-9)
-                    found[symbol_text(symbol)] = rational if is_exact else value
+        exact, start = ExactValues(system), Instant(system, {})
+        for symbol in dict.fromkeys(stated):
+            if math.isfinite(value := start.value(symbol)):
+                rational = exact.get(symbol.name) if not symbol.order else None
+                is_exact = rational is not None and math.isclose(rational, value, rel_tol=1e-9)
+                found[symbol_text(symbol)] = rational if is_exact else value
         return found
 
     @in_session
@@ -107,14 +93,11 @@ class WithSimulation(ODEModelBase):
             sage: M.simulate([0, 0.5, 1], {"D": 10})["x"].round(4).tolist()
             [10.0, 6.0653, 13.6788]
         """
-        dynamics = self._dynamics()
-        words = (
-            [*followed(dynamics), *self._written.algebraic]
-            if names is None
-            else chosen_names(dynamics, names)
-        )
-        return solved(
-            dynamics, checked_times(times), values, words, checked_tolerances(method, rtol, atol)
+        simulation = self._simulation(values)
+        every = [*simulation.followed(), *self._written.algebraic]
+        words = every if names is None else simulation.chosen_names(names)
+        return simulation.curves(
+            checked_times(times), words, checked_tolerances(method, rtol, atol)
         )
 
     @in_session
@@ -144,8 +127,10 @@ class WithSimulation(ODEModelBase):
             sage: M.plot(40, {"b": 0.6, "g": 0.1})
             Graphics object consisting of 2 graphics primitives
         """
-        dynamics = self._dynamics()
-        words = default_curves(dynamics, values) if names is None else chosen_names(dynamics, names)
-        grid, tolerances = plot_times(times), checked_tolerances(method, rtol, atol)
-        curves = curve_points(dynamics, grid, values, list(dict.fromkeys(words)), tolerances)
-        return drawn(curves, self._written.time, options)
+        simulation = self._simulation(values)
+        words = (
+            plots.default_curves(simulation) if names is None else simulation.chosen_names(names)
+        )
+        grid, tolerances = plots.plot_times(times), checked_tolerances(method, rtol, atol)
+        curves = plots.curve_points(simulation, grid, list(dict.fromkeys(words)), tolerances)
+        return plots.drawn(curves, self._written.time, options)

@@ -18,19 +18,19 @@ from sage.structure.element import Element, RingElement
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.arguments import check_in_model, names_of, numeric_formula
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.forms.written_recurrence import (
+from sage_diffres.modelling.expressions.float_functions import FloatFunction, Floats
+from sage_diffres.modelling.expressions.floats import FloatCircuit
+from sage_diffres.modelling.forms.terms import (
     Number,
     TreeUnfolding,
-    WrittenRecurrence,
     dated,
     symbol_of,
     terms_in,
 )
+from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.readers.text import recurrences as reading
 from sage_diffres.modelling.simulation import plots
-from sage_diffres.modelling.simulation.program import Program
 from sage_diffres.modelling.simulation.running import MOST_POINTS, checked_points
-from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.rings.arguments import ElementLike, Names
 from sage_diffres.rings.element import natural
 from sage_diffres.runtime import work
@@ -59,7 +59,7 @@ class _TooLongError(ValueError):
 class _Given:
     """The user's values: formulas for the constants and the first terms, and the inputs' terms."""
 
-    def __init__(self, model: WrittenRecurrence, values: Any) -> None:
+    def __init__(self, model: WrittenModel, values: Any) -> None:
         self.model, self.has_decimals = model, model.has_decimals
         self.constants: dict[Symbol, Node] = {}
         self.inputs: dict[str, Any] = {}
@@ -73,7 +73,7 @@ class _Given:
             raise ValueError(f"{key} is fixed in this model, so it takes no other value")
         tree, _ = reading.read_formula(model, key)
         symbol = symbol_of(tree.value) if tree.kind == "name" else None
-        if symbol is None or symbol.name == model.index:
+        if symbol is None or symbol.name == model.time:
             raise ValueError(f"{key} is no parameter, initial value or input")
         if symbol.order >= model.orders.get(symbol.name, math.inf):
             raise ValueError(f"{dated(symbol)} follows from the equations, so it takes no value")
@@ -86,11 +86,11 @@ class _Given:
     def formula(self, name: str, value: Any) -> Node:
         if isinstance(value, numbers.Real):
             self.has_decimals |= not isinstance(value, numbers.Rational)
-            return numeric_formula(name, value, self.model.index)
+            return numeric_formula(name, value, self.model.time)
         text = (
             value
             if isinstance(value, str)
-            else formulas.text(numeric_formula(name, value, self.model.index))
+            else formulas.text(numeric_formula(name, value, self.model.time))
         )
         self.has_decimals |= bool(re.search(r"\d\.|\.\d|\b\d+[eE][-+]?\d", text))
         return reading.read_formula(self.model, text, also=["pi"])[0]
@@ -100,8 +100,8 @@ class _Given:
         if isinstance(value, (str, numbers.Real, RingElement)) or is_sympy(value):
             tree = self.formula(name, value)
             if is_input and terms_in(tree):
-                raise ValueError(f"the input {name} must be a function of {self.model.index} alone")
-            if not is_input and self.model.index in formulas.names(tree):
+                raise ValueError(f"the input {name} must be a function of {self.model.time} alone")
+            if not is_input and self.model.time in formulas.names(tree):
                 raise ValueError(f"{name} is no input, so its value cannot depend on the index")
             if is_input:
                 self.inputs[name] = tree
@@ -171,30 +171,29 @@ class _Exact(_Run[Rational]):
         )
 
 
-class _Floating(_Run[np.float64]):
+class _Floating(_Run[float]):
     def __init__(self, given: _Given) -> None:
         super().__init__(given)
-        self._functions: dict[int, Callable[[Sequence[Any]], list[Any]]] = {}
+        self._functions: dict[int, FloatFunction] = {}
 
-    def integer(self, value: int) -> np.float64:
-        return np.float64(value)
+    def integer(self, value: int) -> float:
+        return float(value)
 
-    def given(self, symbol: Symbol) -> np.float64:
-        return np.float64(math.pi) if symbol.name == "pi" else super().given(symbol)
+    def given(self, symbol: Symbol) -> float:
+        return math.pi if symbol.name == "pi" else super().given(symbol)
 
-    def evaluate(self, formula: Node, images: Mapping[Symbol, np.float64]) -> np.float64:
+    def evaluate(self, formula: Node, images: Mapping[Symbol, float]) -> float:
         words = self.words(formula)
         if id(formula) not in self._functions:
-            program = Program()
-            slots = {word: program.variable() for word in words.values()}
-            result = program.formula(
-                formula, lambda n: slots[n.value] if n.kind == "name" else None
+            circuit = FloatCircuit()
+            gates = {word: circuit.variable(word) for word in words.values()}
+            result = circuit.formula(
+                formula, lambda n: gates[n.value] if n.kind == "name" else None
             )
-            self._functions[id(formula)] = program.function(
-                [*slots.values()], [result, *program.radicands]
-            )
-        value, *radicands = self._functions[id(formula)]([images[symbol] for symbol in words])
-        return np.float64(math.nan if any(base < 0 for base in radicands) else value)
+            self._functions[id(formula)] = FloatFunction(circuit, [*gates.values()], [result])
+        return float(
+            self._functions[id(formula)].on_floats([images[symbol] for symbol in words])[0]
+        )
 
 
 def _steps(given: Any, limit: int = MOST_POINTS) -> Sequence[int]:
@@ -203,7 +202,7 @@ def _steps(given: Any, limit: int = MOST_POINTS) -> Sequence[int]:
     return [natural(step, "an index") for step in checked_points(given, limit, "indices")]
 
 
-def _check_reach(model: WrittenRecurrence, steps: Sequence[int], words: Sequence[str]) -> None:
+def _check_reach(model: WrittenModel, steps: Sequence[int], words: Sequence[str]) -> None:
     """A term needs all earlier ones, however few are asked for."""
     has_past = any(word in model.orders for word in words) and model.states
     if has_past and (last := max(steps, default=0)) * len(model.states) > MOST_POINTS:
@@ -212,10 +211,10 @@ def _check_reach(model: WrittenRecurrence, steps: Sequence[int], words: Sequence
         )
 
 
-def _names(model: WrittenRecurrence, names: Any) -> list[str]:
+def _names(model: WrittenModel, names: Any) -> list[str]:
     if names is None:
         return list(model.orders)
-    words, pool = list(names_of(names)), {*model.sequences, *model.parameters}
+    words, pool = list(names_of(names)), {*model.varying, *model.parameters}
     for word in words:
         check_in_model(word, pool)
     return words
@@ -311,4 +310,4 @@ def plot(
         for word, row in rows.items()
     }
     marks = {"marker": "o", "markersize": 4} if len(indices) <= _MOST_MARKED else {}
-    return plots.drawn(curves, model.index, {"thickness": 1, **marks, **options})
+    return plots.drawn(curves, model.time, {"thickness": 1, **marks, **options})

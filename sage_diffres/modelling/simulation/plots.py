@@ -14,17 +14,11 @@ import numpy as np
 from sage.structure.element import Expression
 
 from sage_diffres.jets.fraction import Symbol
-from sage_diffres.modelling.simulation.dynamics import Dynamics
-from sage_diffres.modelling.simulation.evaluation import AtStart
-from sage_diffres.modelling.simulation.running import (
-    checked_times,
-    followed,
-    solved,
-)
+from sage_diffres.modelling.expressions.float_functions import Floats
+from sage_diffres.modelling.simulation.instants import Instant
+from sage_diffres.modelling.simulation.running import Simulation, checked_times
 from sage_diffres.modelling.simulation.solver import Tolerances
-from sage_diffres.modelling.simulation.stops import Floats
 from sage_diffres.modelling.simulation.triggers import rounded
-from sage_diffres.modelling.simulation.values import given_values
 
 _PLOT_POINTS = 500
 MOST_PLOTTED = 1_000_000  # points of one curve
@@ -39,15 +33,14 @@ def plot_times(times: Any) -> Floats:
     return np.linspace(found[0], found[1], _PLOT_POINTS) if len(found) == 2 else found
 
 
-def default_curves(dynamics: Dynamics, values: Any) -> list[str]:
+def default_curves(simulation: Simulation) -> list[str]:
     """An output with a parameter of its own, such as a scale, does not keep the states from view."""
-    words, outputs = followed(dynamics) or list(dynamics.model.algebraic), dynamics.model.outputs
-    given, _ = given_values(dynamics, values)
+    model = simulation.model
+    words, outputs = simulation.followed() or list(model.algebraic), model.outputs
 
     def lacking(word: str) -> list[Symbol]:
-        with np.errstate(all="ignore"):
-            (start := AtStart(dynamics, given)).value(Symbol(word, 0))
-        return [symbol for symbol in start.missing if symbol.name in dynamics.model.constants]
+        (start := Instant(simulation.system, {})).value(Symbol(word, 0))
+        return [symbol for symbol in start.missing if symbol.name in model.constants]
 
     left_out = {word: found for word in outputs if (found := lacking(word))}
     kept = [word for word in words if word not in left_out]
@@ -60,7 +53,7 @@ def default_curves(dynamics: Dynamics, values: Any) -> list[str]:
 
 
 def curve_points(
-    dynamics: Dynamics, grid: Floats, values: Any, words: list[str], tolerances: Tolerances
+    simulation: Simulation, grid: Floats, words: list[str], tolerances: Tolerances
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each curve on a grid and on both sides of each event, so that a dose shows in full."""
     columns: list[tuple[float, Floats]] = []
@@ -69,7 +62,7 @@ def curve_points(
         if time >= grid[0]:
             columns.extend([(time, before), (time, after)])
 
-    curves = solved(dynamics, grid, values, words, tolerances, note)
+    curves = simulation.curves(grid, words, tolerances, note)
     columns += zip(
         map(rounded, grid.tolist()) if columns else grid.tolist(),
         np.transpose(list(curves.values())),

@@ -1,7 +1,8 @@
-"""Running SciPy's solvers on a model's steps, one stretch of time after the other.
+"""Running SciPy's solvers on a system, one stretch of time after the other.
 
 A switch on the states is held in its position, so that the solver sees smooth rates. Where a step
 has crossed it, the crossing is located on the step's interpolant, and the solver starts there afresh.
+Each run counts its time from 0, so that a late one can still take short steps.
 """
 
 from __future__ import annotations
@@ -16,105 +17,172 @@ import scipy  # loads each of its parts on first use
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.simulation import scalars
-from sage_diffres.modelling.simulation.evaluation import InMotion
-from sage_diffres.modelling.simulation.stops import Floats, Stretch, stretches
+from sage_diffres.modelling.expressions.float_functions import FloatFunction, Floats
+from sage_diffres.modelling.expressions.floats import STAIRS
+from sage_diffres.modelling.simulation.instants import FixedCircuit, Instant
+from sage_diffres.modelling.simulation.jacobian import Jacobian
+from sage_diffres.modelling.simulation.stops import Stretch, TimeFormulas
 from sage_diffres.runtime import work
 from sage_diffres.syntax.printing import symbol_text
 
 METHODS = ("LSODA", "BDF", "Radau")
-_IMAGINARY_STEP = 1e-40
 _SHORTEST = 400  # spacings of floating-point numbers; over less time than that, nothing moves
 _PROBES = np.linspace(0, 1, 17)[1:]  # where in a step the switches are looked at
 _LONG_STEP = 1e-3  # relative to the whole simulation
 _NARROWINGS = 14  # of the span that holds a crossing, each to one gap of the probes
 _NO_TIME = 1e-9  # between two crossings, relative to the end of the stretch
 _MOST_CROSSINGS_IN_NO_TIME = 100
-_STEPS_BETWEEN_LOOKS = 2_000
+_CALLS_BETWEEN_LOOKS, _CALLS_IN_A_STEP = (
+    4_000,
+    2,
+)  # of the rates, by LSODA's method for nonstiff ones
 _LIMIT_OF_STABILITY = 0.2  # a step times the fastest rate of decay; accuracy alone allows less
+_MANY_STATES = 250  # with more, BDF on a sparse matrix is quicker than LSODA on a dense one
+_SMALLEST_RTOL = 100 * np.finfo(float).eps
 
 
 class Tolerances(NamedTuple):
+    """The ``absolute`` one may be an array, with a number for each state."""
+
     method: str
     relative: float
-    absolute: float | None
+    absolute: float | Floats | None
 
 
-def _on_grid(values: Sequence[Any], count: int, kind: type = float) -> Any:
-    """Return a row for each value, whether it is an array or one number."""
-    rows: Any = np.empty((len(values), count), dtype=kind)
-    for place, value in enumerate(values):
-        rows[place] = value
-    return rows
+class _NeedsBDFError(Exception):
+    """LSODA would be slow on this stretch."""
+
+
+def _stopped(time: float, cause: str) -> ArithmeticError:
+    return ArithmeticError(
+        f"the solver stopped after time {time:.6g}, where the solution may blow up "
+        f"or be singular: {cause}"
+    )
 
 
 class Solver:
-    """Solves for the states while no parameter changes, and evaluates some names along them.
+    """Solves for the states from an instant on, while no parameter changes.
 
-    The ``limits`` cover the whole simulation, and say how long a step may be.
+    The ``limits`` cover the whole simulation, and say how long a step may be. Inside, the states are
+    in the order of the Jacobian matrix.
     """
 
-    def __init__(
-        self,
-        motion: InMotion,
-        words: Sequence[str],
-        tolerances: Tolerances,
-        limits: Sequence[Stretch],
-    ) -> None:
-        self.motion, self.tolerances, self.limits = motion, tolerances, limits
-        self.program = program = motion.program
-        slots, self.rates = [motion[Symbol(word, 0)] for word in words], motion.rates()
-        variables = [motion.time, *motion.states.values()]
-        needed, moving = program.needed(self.rates), program.computed_from(variables[1:])
-        self._switches = [slot for slot in program.stairs if slot in needed and slot in moving]
-        needed |= program.needed(slots)
-        radicands = {
-            slot: base
-            for slot, base in program.radicands.items()
-            if program.guards.get(slot, slot) in needed
-        }
-        self.radicands = list(radicands.values())
-        self._run = program.function([*variables, *self._switches], self.rates)
-        self._run_switches = program.function(variables, self._switches)
-        self._rates_at = scalars.function(program, [*variables, *self._switches], self.rates)
-        self._switches_at = scalars.function(program, variables, self._switches)
-        self._run_names = program.function(variables, [*slots, *radicands])
-        self._window, self._positions = (0.0, 0.0), list[Any]()
+    def __init__(self, now: Instant, circuit: FixedCircuit, limits: Sequence[Stretch]) -> None:
+        self._circuit, self._limits, self._symbols = circuit, limits, now.system.states
+        rates = circuit.copied(now.system.rates)
+        self._formulas = TimeFormulas(circuit, rates)
+        moving = circuit.depending(circuit.needed(rates), set(self._symbols).__contains__)
+        self._switches = [gate for gate in moving if circuit.steps[gate].kind in STAIRS]
+        time, stepwise = circuit.time, self._formulas.stepwise
+        self._jacobian = jacobian = Jacobian(
+            circuit,
+            time,
+            circuit.states,
+            rates,
+            [*stepwise, *self._switches],
+            now.system.block_size,
+        )
+        variables = [time, *jacobian.states, *stepwise]
+        self._rates = FloatFunction(circuit, [*variables, *self._switches], jacobian.rates)
+        self._run_switches = FloatFunction(circuit, variables, self._switches)
+        self._run_stepwise = FloatFunction(circuit, [time], stepwise)
+        # What holds in the present stretch, and in the present run within that.
+        self._window, self._levels, self._positions = (0.0, 0.0), list[float](), list[float]()
+        self._origin, self._latest, self._at_last_look = 0.0, 0.0, 0.0
+        self._calls, self._may_miss_stiffness = 0, False
 
-    def _inside(self, time: float) -> float:
+    def _time(self, elapsed: float) -> float:
         """Keep the inputs on the present side of a jump."""
-        return float(min(max(time, self._window[0]), self._window[1]))
+        time, (first, last) = self._origin + elapsed, self._window
+        return last if time > last else first if time < first else time
 
-    def _slopes(self, time: float, states: Floats) -> Floats | list[float]:
-        work.checkpoint()
-        point = [self._inside(time), *states.tolist()]
-        if math.isfinite(sum(held := self._rates_at(point + self._positions))):
-            return held
-        # A branch need not be defined beyond its switch.
-        slopes = np.array(self._rates_at(point + self._switches_at(point)), dtype=float)
-        if not np.isfinite(slopes).all():
-            symbol = list(self.motion.states)[int(np.flatnonzero(~np.isfinite(slopes))[0])]
-            word = symbol_text(Symbol(symbol.name, symbol.order + 1))
+    def _point(self, elapsed: float, states: Floats) -> list[float]:
+        return [self._time(float(elapsed)), *states.tolist(), *self._levels, *self._positions]
+
+    def _positions_at(self, elapsed: Floats, states: Floats) -> Floats:
+        """Return a row for each switch."""
+        times = np.clip(self._origin + elapsed, *self._window)
+        levels = np.repeat(np.array(self._levels)[:, None], len(times), axis=1)
+        return np.nan_to_num(self._run_switches.on_arrays(np.vstack([times, states, levels])))  # type: ignore[no-any-return]
+
+    def _slopes(self, elapsed: float, states: Floats) -> Floats | list[float]:
+        self._calls, self._latest = self._calls + 1, elapsed
+        if not self._calls % 8:
+            work.checkpoint()
+            if self._may_miss_stiffness and not self._calls % _CALLS_BETWEEN_LOOKS:
+                self._look_for_stiffness(elapsed, states)
+        if self._rates.is_wide:
+            point = np.concatenate([[self._time(elapsed)], states, self._levels, self._positions])
+            if math.isfinite((row := self._rates.on_arrays(point)).sum()):
+                return row
+        elif math.isfinite(sum(slopes := self._rates.on_floats(self._point(elapsed, states)))):
+            return slopes
+        return self._slopes_with_free_switches(elapsed, states)
+
+    def _slopes_with_free_switches(self, elapsed: float, states: Floats) -> list[float]:
+        """A branch need not be defined beyond its switch."""
+        point = [self._time(elapsed), *states.tolist(), *self._levels]
+        slopes = self._rates.on_floats(point + self._run_switches.on_floats(point))
+        if len(undefined := self._jacobian.order[~np.isfinite(slopes)]):
+            name, order = self._symbols[undefined.min()]
+            word, time = symbol_text(Symbol(name, order + 1)), self._origin + elapsed
             raise ArithmeticError(f"{word} is infinite or undefined at time {time:.6g}")
         return slopes
 
-    def _jacobian(self, time: float, states: Floats) -> Floats:
-        """Differentiate by an imaginary step, which needs no scale and loses no digits."""
-        moved = states[:, None] + 1j * _IMAGINARY_STEP * np.eye(len(states))
-        point = [np.float64(self._inside(time)), *moved, *map(np.float64, self._positions)]
-        slopes = _on_grid(self._run(point), len(states), complex)
-        return np.nan_to_num(np.imag(slopes) / _IMAGINARY_STEP, posinf=0, neginf=0)  # type: ignore[no-any-return]
+    def _look_for_stiffness(self, elapsed: float, states: Floats) -> None:
+        """Near a steady state LSODA may never try its stiff method, and creep on at the limit of stability."""
+        step = (elapsed - self._at_last_look) * _CALLS_IN_A_STEP / _CALLS_BETWEEN_LOOKS
+        self._at_last_look = elapsed
+        if self._jacobian.fastest_decay(self._point(elapsed, states)) * step > _LIMIT_OF_STABILITY:
+            raise _NeedsBDFError
 
-    def _positions_at(self, times: Floats, states: Floats) -> Floats:
-        """Return a row for each switch."""
-        values = self._run_switches([np.clip(times, *self._window), *states])
-        return np.nan_to_num(_on_grid(values, len(times)))  # type: ignore[no-any-return]
+    def _matrix(self, method: str, is_banded: bool = False) -> Callable[..., Any] | None:
+        """Return the Jacobian matrix as a function, for one of SciPy's methods."""
+        jacobian = self._jacobian
+
+        def matrix(elapsed: float, states: Floats) -> Any:
+            self._may_miss_stiffness, point = False, self._point(elapsed, states)
+            if jacobian.is_sparse and method != "LSODA":
+                return jacobian.sparse(point)
+            if jacobian.is_sparse and not is_banded and len(states) > _MANY_STATES:
+                raise _NeedsBDFError
+            return jacobian.banded(point) if is_banded else jacobian.dense(point)
+
+        return matrix if jacobian.is_affordable else None
+
+    def _in_one_call(
+        self, states: Floats, stretch: Stretch, elapsed: Floats, tolerances: Tolerances
+    ) -> Floats:
+        """Return the states at some times and at the end. LSODA is quickest if it keeps its own loop."""
+        length, band = stretch.end - stretch.start, self._jacobian.band
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            rows: Floats = scipy.integrate.odeint(
+                self._slopes,
+                states,
+                np.concatenate([[0], elapsed, [length]]),
+                Dfun=self._matrix("LSODA", is_banded=bool(band)),
+                ml=band and band[0],
+                mu=band and band[1],
+                rtol=max(tolerances.relative, _SMALLEST_RTOL),
+                atol=tolerances.absolute,
+                tcrit=[length],
+                hmax=stretch.longest_step if stretch.longest_step < length else 0,
+                mxstep=np.iinfo(np.int32).max,
+                tfirst=True,
+            )
+        for warning in caught:
+            if warning.category.__name__ == "ODEintWarning":
+                cause = str(warning.message).partition(" Run with")[0]
+                raise _stopped(self._origin + self._latest, cause)
+        return rows[1:].T
 
     def _may_have_crossed(self, stepper: Any) -> bool:
         """A long step may have crossed a switch and come back. A short one is judged by its end."""
-        if stepper.t - stepper.t_old > _LONG_STEP * self.limits[-1].end:
+        if stepper.t - stepper.t_old > _LONG_STEP * self._limits[-1].end:
             return True
-        return self._switches_at([self._inside(stepper.t), *stepper.y.tolist()]) != self._positions
+        point = [self._time(stepper.t), *stepper.y.tolist(), *self._levels]
+        return self._run_switches.on_floats(point) != self._positions
 
     def _crossing(
         self, path: Callable[[Any], Any], low: float, high: float
@@ -130,99 +198,106 @@ class Solver:
             found = float(high), states[:, first]
         return found
 
-    def _stepper(self, method: str, states: Floats, stretch: Stretch, tolerance: float) -> Any:
-        return getattr(scipy.integrate, method)(
+    def _step_by_step(
+        self,
+        states: Floats,
+        stretch: Stretch,
+        elapsed: Floats,
+        found: Floats,
+        tolerances: Tolerances,
+    ) -> tuple[float, Floats]:
+        stepper = getattr(scipy.integrate, tolerances.method)(
             self._slopes,
-            stretch.start,
+            0.0,
             states,
-            stretch.end,
-            jac=self._jacobian,
-            rtol=self.tolerances.relative,
-            atol=tolerance,
+            stretch.end - stretch.start,
+            jac=self._matrix(tolerances.method),
+            rtol=max(tolerances.relative, _SMALLEST_RTOL),
+            atol=tolerances.absolute,
             max_step=stretch.longest_step,
         )
-
-    def _misses_stiffness(self, stepper: Any) -> bool:
-        """Near a steady state LSODA may never try its stiff method, and creep on at the limit of stability."""
-        if stepper.njev:
-            return False
-        fastest = -np.linalg.eigvals(self._jacobian(stepper.t, stepper.y)).real.min()
-        return bool(fastest * stepper.step_size > _LIMIT_OF_STABILITY)
-
-    def _smooth_part(
-        self, states: Floats, stretch: Stretch, times: Floats, found: Floats, tolerance: float
-    ) -> tuple[float, Floats]:
-        """Step to the end or to a crossing, and return that time and the states there.
-
-        The states at the ``times`` that are passed go into the columns of ``found``.
-        """
-        done = int(np.searchsorted(times, stretch.start, side="right"))
-        if stretch.end - stretch.start <= _SHORTEST * np.spacing(max(stretch.end, 1e-200)):
-            found[:, done : np.searchsorted(times, stretch.end, side="right")] = states[:, None]
-            return stretch.end, states
-        stepper = self._stepper(self.tolerances.method, states, stretch, tolerance)
-        crossing, steps = None, 0
+        crossing, done = None, 0
         while stepper.status == "running" and not crossing:
-            if (steps := steps + 1) % _STEPS_BETWEEN_LOOKS == 0 and self._misses_stiffness(stepper):
-                stepper = self._stepper(
-                    "BDF", stepper.y, stretch._replace(start=stepper.t), tolerance
-                )
             message = stepper.step()
             if stepper.status == "failed":
-                raise ArithmeticError(
-                    f"the solver stopped after time {stepper.t:.6g}, where the solution may blow up "
-                    f"or be singular: {message}"
-                )
+                raise _stopped(self._origin + stepper.t, message)
             if self._switches and self._may_have_crossed(stepper):
                 crossing = self._crossing(stepper.dense_output(), stepper.t_old, stepper.t)
             reached = crossing[0] if crossing else stepper.t
-            if done < len(times) and times[done] <= reached:
-                passed = slice(done, done := int(np.searchsorted(times, reached, side="right")))
-                found[:, passed] = stepper.dense_output()(times[passed])
-        return crossing or (stretch.end, stepper.y)
+            if done < len(elapsed) and elapsed[done] <= reached + np.spacing(
+                self._origin + reached
+            ):
+                last = reached + np.spacing(self._origin + reached)  # however the sum is rounded
+                passed = slice(done, done := int(elapsed.searchsorted(last, side="right")))
+                found[:, passed] = stepper.dense_output()(elapsed[passed])
+        return (stretch.start + crossing[0], crossing[1]) if crossing else (stretch.end, stepper.y)
+
+    def _smooth_part(
+        self, states: Floats, stretch: Stretch, times: Floats, found: Floats, tolerances: Tolerances
+    ) -> tuple[float, Floats]:
+        """Go to the end or to a crossing, and return that time and the states there.
+
+        The states at the ``times`` that are passed go into the columns of ``found``.
+        """
+        inside = slice(*times.searchsorted([stretch.start, stretch.end], side="right"))
+        if stretch.end - stretch.start <= _SHORTEST * math.ulp(max(stretch.end, 1e-200)):
+            found[:, inside] = states[:, None]
+            return stretch.end, states
+        elapsed, is_lsoda = times[inside] - stretch.start, tolerances.method == "LSODA"
+        self._calls, self._at_last_look = 0, 0.0
+        self._may_miss_stiffness = is_lsoda and self._jacobian.is_affordable
+        try:
+            if self._switches or not is_lsoda:
+                return self._step_by_step(states, stretch, elapsed, found[:, inside], tolerances)
+            columns = self._in_one_call(states, stretch, elapsed, tolerances)
+        except _NeedsBDFError:
+            return self._smooth_part(
+                states, stretch, times, found, tolerances._replace(method="BDF")
+            )
+        found[:, inside] = columns[:, :-1]
+        return stretch.end, columns[:, -1]
 
     def _chatter(self, time: float, positions: Floats) -> ArithmeticError:
         switch = self._switches[int((positions != self._positions).argmax())]
-        source = self.program.stairs[switch]
+        source = self._circuit.sources.get(switch)
         return ArithmeticError(
             f"the switch {formulas.text(source)[:80] if source else ''} goes back and forth without "
             f"end at time {time:.6g}, as the rates on both sides lead to it; smooth it, as by tanh"
         )
 
     def _through(
-        self, states: Floats, stretch: Stretch, times: Floats, found: Floats, tolerance: float
+        self, states: Floats, stretch: Stretch, times: Floats, found: Floats, tolerances: Tolerances
     ) -> Floats:
         """Return the states at the end of a stretch."""
-        margin = 4 * np.spacing(stretch.end)
+        margin = 4 * math.ulp(stretch.end)
         self._window = stretch.start + margin * bool(stretch.start), stretch.end - margin
+        self._levels = self._run_stepwise.on_floats([(stretch.start + stretch.end) / 2])
         work.progress(f"solving from time {stretch.start:.6g}")
         time, in_no_time = stretch.start, 0
         while time < stretch.end:
-            positions = self._positions_at(np.array([time]), states[:, None])[:, 0]
-            if in_no_time > _MOST_CROSSINGS_IN_NO_TIME:
-                raise self._chatter(time, positions)
-            self._positions, part = positions.tolist(), stretch._replace(start=time)
-            time, states = self._smooth_part(states, part, times, found, tolerance)
+            self._origin, part = time, stretch._replace(start=time)
+            if self._switches:
+                positions = self._positions_at(np.zeros(1), states[:, None])[:, 0]
+                if in_no_time > _MOST_CROSSINGS_IN_NO_TIME:
+                    raise self._chatter(time, positions)
+                self._positions = positions.tolist()
+            time, states = self._smooth_part(states, part, times, found, tolerances)
             in_no_time = in_no_time + 1 if time - part.start < _NO_TIME * stretch.end else 0
         return states
 
-    def values(self, time: float, states: Floats) -> Floats:
-        """Return the value of each name at one point."""
-        found = self._run_names([np.float64(time), *states])
-        return np.array(found[: len(found) - len(self.radicands)], dtype=float)
-
     def solution(
-        self, states: Floats, span: tuple[float, float], times: Floats, tolerance: float
+        self, states: Floats, span: tuple[float, float], times: Floats, tolerances: Tolerances
     ) -> tuple[Floats, Floats]:
-        """Return the rows at some ``times`` of a span, and the states at its end.
-
-        There is a row for each name, and then one for each of the ``radicands``.
-        """
-        found, inside = np.repeat(states[:, None], len(times), axis=1), np.clip(times, *span)
+        """Return a row for each state at some ``times`` of a span, and the states at its end."""
+        order, inside = self._jacobian.order, times.clip(*span)
+        states = states[order]
+        found = np.repeat(states[:, None], len(times), axis=1)
+        if isinstance(tolerances.absolute, np.ndarray):
+            tolerances = tolerances._replace(absolute=tolerances.absolute[order])
         if len(states) and span[0] < span[1]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # a failure is reported as an error
-                time = self.motion.time
-                for part in stretches(self.program, time, self.rates, self.limits, span, inside):
-                    states = self._through(states, part, inside, found, tolerance)
-        return _on_grid(self._run_names([times, *found]), len(times)), states
+                for part in self._formulas.stretches(self._limits, span, inside):
+                    states = self._through(states, part, inside, found, tolerances)
+        back = order.argsort()
+        return found[back], states[back]

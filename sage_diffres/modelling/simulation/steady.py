@@ -1,32 +1,160 @@
-"""The steady state that a solution tends to."""
+"""The steady state that a solution tends to.
+
+The model is run up to ever later horizons. Standing still for a while proves nothing, since a process
+may be slow and an event may be late. So a state counts as steady only if, besides, no later event would
+change it, and a step of the implicit Euler method would not move it, however long that is and at
+whatever later time it is taken.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sage_diffres.jets.fraction import Symbol
+from sage_diffres.modelling.expressions.circuit import Gate
+from sage_diffres.modelling.expressions.float_functions import FloatFunction, Floats
 from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.written import WrittenModel
-from sage_diffres.modelling.simulation.dynamics import Dynamics
-from sage_diffres.modelling.simulation.running import solved
+from sage_diffres.modelling.simulation.course import Course, course, default_tolerance
+from sage_diffres.modelling.simulation.instants import FixedCircuit, Instant
+from sage_diffres.modelling.simulation.jacobian import Jacobian
+from sage_diffres.modelling.simulation.running import checked_start
+from sage_diffres.modelling.simulation.schedule import new_values
 from sage_diffres.modelling.simulation.solver import Tolerances
-from sage_diffres.syntax.printing import symbol_text
+from sage_diffres.modelling.simulation.stops import TimeFormulas
+from sage_diffres.modelling.simulation.system import System
 
-_HORIZONS = [10.0**k for k in range(2, 18, 2)]
+_HORIZONS = [10.0**k for k in range(2, 32, 2)]
+_SAMPLES = 40  # in the second half of the time up to a horizon
+_LATER_SAMPLES, _LATER_JUMPS = 600, 200  # in the search of all later time
+_STILL = 1e-6  # the largest change of a steady state, relative to its size
+_NEGLIGIBLE = 1e-6  # a state this far below the largest initial value counts as that large
+_TINY = 1e-12
+_TURNS = 6  # of a state that oscillates
+_ROUNDING = 100 * np.finfo(float).eps
+
+
+class NoSteadyStateError(ArithmeticError):
+    """The solution has no limit."""
+
+
+def _oscillates(curve: Floats, size: float) -> bool:
+    """Tell whether a curve keeps turning, and its swings do not die down."""
+    early, late = np.ptp(curve[: _SAMPLES // 2]), np.ptp(curve[_SAMPLES // 2 :])
+    turns = np.count_nonzero(np.diff(np.sign(np.diff(curve))))
+    return bool(turns >= _TURNS and late > 1e-3 * size and late > 0.9 * early)
+
+
+def _rates_and_terms(now: Instant) -> tuple[Floats, Floats]:
+    """Return the rates, and what they would be if no terms cancelled; their rounding error is in proportion."""
+    circuit, rates = now.system.circuit, now.system.rates
+    sizes: dict[Gate, float] = {}
+    for gate in circuit.needed(rates):
+        kind, operands, _ = circuit.steps[gate]
+        if kind in ("+", "-", "negative"):
+            sizes[gate] = sum(sizes[operand] for operand in operands)
+        elif kind == "*":
+            sizes[gate] = sizes[operands[0]] * sizes[operands[1]]
+        elif kind == "/" and (divisor := now.number(operands[1])):
+            sizes[gate] = sizes[operands[0]] / abs(divisor)
+        else:
+            sizes[gate] = abs(now.number(gate))
+    return np.array(list(map(now.number, rates))), np.array([sizes[rate] for rate in rates])
+
+
+class _Candidate:
+    """The end of a run. Each state may still move by its ``slack``."""
+
+    def __init__(self, run: Course, slack: Floats, resolution: float) -> None:
+        self._run, self._system = run, run.end.system
+        states = np.array([run.end.value(symbol) for symbol in self._system.states])
+        self._states, self._slack = np.where(np.abs(states) < resolution, 0, states), slack
+        self._now = run.end.after(dict(zip(self._system.states, self._states.tolist())))
+        self._later = np.geomspace(run.end.time, 100 * _HORIZONS[-1], _LATER_SAMPLES)
+
+    def awaits_an_event(self) -> bool:
+        """Tell whether a later event would change something. One that comes for ever leaves no hope."""
+        now, slack, found = self._now, dict(zip(self._system.states, self._slack)), False
+        for event, is_endless in self._run.schedule.still_to_come(self._later, _LATER_JUMPS):
+            for symbol, new in new_values(event, now, now).items():
+                if not abs(new - now.value(symbol)) <= slack.get(symbol, 0):
+                    if is_endless:
+                        raise NoSteadyStateError(f", as {event.label} repeats for ever")
+                    found = True
+        return found
+
+    def _telling_times(self, circuit: FixedCircuit, rates: list[Gate]) -> Iterator[float]:
+        """Yield the present, and the later times at which some rate is farthest from its present value."""
+        yield self._now.time
+        formulas, later = TimeFormulas(circuit, rates), self._later
+        stops = [*formulas.roots_within(later[0], later[-1]), *formulas.jumps(later, _LATER_JUMPS)]
+        times = np.unique(np.concatenate([later, stops, formulas.turns(later)]))
+        times = np.concatenate([times, (times[1:] + times[:-1]) / 2])
+        points = np.vstack([times, np.repeat(self._states[:, None], len(times), axis=1)])
+        values = FloatFunction(circuit, [circuit.time, *circuit.states], rates).on_arrays(points)
+        changes = np.nan_to_num(np.abs(values - values[:, :1]), posinf=0)
+        yield from np.unique(times[changes.argmax(axis=1)[changes.any(axis=1)]]).tolist()
+
+    def _moves_at(self, time: float, jacobian: Jacobian) -> bool:
+        """An implicit step of length h is (1/h - J)^(-1) f. Of f, only what exceeds its rounding counts."""
+        order = jacobian.order
+        rates, terms = (row[order] for row in _rates_and_terms(self._now.after({}, time)))
+        matrix = jacobian.dense([time, *self._states[order].tolist()])
+        noise = _ROUNDING * (terms + np.abs(matrix) @ np.abs(self._states[order]))
+        for length in (length for length in _HORIZONS if length >= self._now.time):
+            try:
+                inverse = np.linalg.inv(np.eye(len(order)) / length - matrix)
+            except np.linalg.LinAlgError:  # a conserved quantity, and a step too long for floats
+                continue
+            if (np.abs(inverse @ rates) > self._slack[order] + np.abs(inverse) @ noise).any():
+                return True
+        return False
+
+    def would_move(self) -> bool:
+        circuit, size = FixedCircuit(self._now), len(self._states)
+        rates = circuit.copied(self._system.rates)
+        jacobian = Jacobian(circuit, circuit.time, circuit.states, rates, [], size)
+        times = self._telling_times(circuit, rates) if size else ()
+        return any(self._moves_at(time, jacobian) for time in times)
+
+
+def at_steady_state(start: Instant, tolerances: Tolerances, where: str = "") -> Instant:
+    """Return an instant from which on nothing changes. The error says ``where`` there is none."""
+    system, cause = start.system, ""
+    gates = [system[symbol] for symbol in system.states]
+    initial = np.array([start.value(symbol) for symbol in system.states])
+    floor = max(_NEGLIGIBLE * np.abs(initial).max(initial=0), _TINY)
+    resolution = min(default_tolerance(tolerances.relative, initial), _STILL * floor)
+    try:
+        for horizon in _HORIZONS:
+            run = course(start, gates, np.linspace(horizon / 2, horizon, _SAMPLES), tolerances)
+            sizes = np.abs(run.rows).max(axis=1, initial=floor)
+            is_still = (np.ptp(run.rows, axis=1) <= _STILL * sizes).all()
+            with np.errstate(all="ignore"):
+                candidate = _Candidate(run, _STILL * sizes, resolution)
+                awaits_an_event = candidate.awaits_an_event()
+                if is_still and not awaits_an_event and not candidate.would_move():
+                    return run.end
+            if any(map(_oscillates, run.rows, sizes)):
+                break
+    except NoSteadyStateError as error:
+        cause = str(error)
+    raise NoSteadyStateError(f"the model reaches no steady state{where}{cause}")
+
+
+def carried_over(end: Instant) -> dict[Symbol, float]:
+    """Return the states, and the parameters that events change."""
+    changed = (Symbol(word, 0) for word in end.system.model.changed_parameters)
+    return {symbol: end.value(symbol) for symbol in (*end.system.states, *changed)}
 
 
 def steady_state(model: WrittenModel, values: Mapping[Symbol, float]) -> dict[Symbol, float]:
-    """Return the limit of each state, and the last value of each parameter that events change."""
-    dynamics, was_still = Dynamics(Forms(model), {}), False
-    given = {symbol_text(s): value for s, value in values.items() if s.name in model.names}
-    words = [*model.states, *model.changed_parameters]
-    for horizon in _HORIZONS:
-        times = np.linspace(horizon / 2, horizon, 40)
-        found = solved(dynamics, times, given, words, Tolerances("LSODA", 1e-10, None))
-        is_still = all(np.ptp(row) <= 1e-6 * max(abs(row).max(), 1e-6) for row in found.values())
-        if is_still and was_still:
-            return {Symbol(word, 0): float(row[-1]) for word, row in found.items()}
-        was_still = is_still
-    raise ArithmeticError("the model reaches no steady state")
+    """Return the limit of each state, and the last value of each parameter that events change.
+
+    The ``values`` are those of the parameters, and the initial values that the model leaves open.
+    """
+    known = {symbol: float(value) for symbol, value in values.items()}
+    start = checked_start(System(Forms(model), {}), (), known)
+    return carried_over(at_steady_state(start, Tolerances("LSODA", 1e-10, None)))

@@ -7,18 +7,17 @@ Times are rounded to 14 digits, so that 0.1 + 0.2 is the same instant as 0.3. A 
 
 from __future__ import annotations
 
-import bisect
 import math
-import operator
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sage_diffres.modelling.expressions.circuit import Gate
+from sage_diffres.modelling.expressions.float_functions import FloatFunction, Floats
 from sage_diffres.modelling.expressions.formulas import COMPARISONS
 from sage_diffres.modelling.simulation import stops
-from sage_diffres.modelling.simulation.evaluation import AtInstant, InMotion
-from sage_diffres.modelling.simulation.program import BINARY, Program, Slot
-from sage_diffres.syntax.parser import Node
+from sage_diffres.modelling.simulation.instants import FixedCircuit, Instant
 
 _NEARLY_EQUAL = 1e-13  # two sides that cross need not be equal at any floating-point time
 
@@ -31,76 +30,65 @@ def just_after(time: float) -> float:
     return math.nextafter(time, math.inf)
 
 
-class _SolvingProgram(Program):
-    """Writes each linear comparison as one of the ``time`` with a number, and notes these ``roots``."""
+class _SolvingCircuit(FixedCircuit):
+    """Writes each linear comparison as one of the time with a number, and notes when it ``changes``."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.time, self.roots = -1, set[float]()
+    def __init__(self, now: Instant) -> None:
+        super().__init__(now)
+        self.changes = set[float]()
 
-    def _line(self, slot: Slot) -> tuple[float, float] | None:
-        """Return a and b if a slot is a*t + b."""
-        if slot not in self.steps:
-            return (1, 0) if slot == self.time else (0, float(self.constants[slot]))
-        function, operands = self.steps[slot]
-        lines = [line for line in map(self._line, operands) if line]
-        if len(lines) < len(operands):
-            return None
-        if function in (operator.add, operator.sub, operator.neg):
-            slopes, offsets = zip(*lines)
-            return function(*slopes), function(*offsets)
-        if function is operator.mul and not (lines[0][0] and lines[1][0]):
-            (a, b), (c, d) = lines
-            return a * d + b * c, b * d
-        if function is operator.truediv and not lines[1][0] and lines[1][1]:
-            return lines[0][0] / lines[1][1], lines[0][1] / lines[1][1]
-        return None
+    def _nearly_equal(self, left: Gate, right: Gate) -> Gate:
+        scale = self.apply("+", self.time, self.call("abs", right))
+        slack = self.product(self.number(_NEARLY_EQUAL), scale)
+        above = super().apply(">=", left, self.apply("-", right, slack))
+        below = super().apply("<=", left, self.apply("+", right, slack))
+        return self.apply("and", above, below)
 
-    def _nearly_equal(self, left: Slot, right: Slot) -> Slot:
-        scale = self.apply(operator.add, self.time, self.call("abs", [right]))
-        slack = self.apply(operator.mul, self.constant(_NEARLY_EQUAL), scale)
-        above = super().call(">=", [left, self.apply(operator.sub, right, slack)])
-        below = super().call("<=", [left, self.apply(operator.add, right, slack)])
-        return self.call("and", [above, below])
+    def _solved(self, sign: str, slope: float, offset: float) -> Gate:
+        root, direction = rounded(-offset / slope), 1 if slope > 0 else -1
+        before, at, after = (COMPARISONS[sign](direction * side, 0) for side in (-1, 0, 1))
+        if before != at:
+            self.changes.add(root)
+        if at != after:
+            self.changes.add(just_after(root))
+        return super().apply(sign, *[self.time, self.number(root)][::direction])
 
-    def call(self, word: str, operands: Sequence[Slot], source: Node | None = None) -> Slot:
-        if word == "heaviside":
-            return self.call(">=", [*operands, self.constant(0)])
-        if word not in COMPARISONS or all(slot in self.constants for slot in operands):
-            return super().call(word, operands, source)
-        line = self._line(self.apply(operator.sub, *operands))
-        if line and line[0]:
-            self.roots.add(root := rounded(-line[1] / line[0]))
-            sides = [self.time, self.constant(root)]
-            return self.apply(BINARY[word], *(sides if line[0] > 0 else sides[::-1]))
-        if word in ("==", "!="):
-            equal = self._nearly_equal(*operands)
-            return equal if word == "==" else self.call("not", [equal])
-        return super().call(word, operands, source)
+    def apply(self, kind: str, *operands: Gate, data: object = None) -> Gate:
+        if kind == "heaviside":
+            return self.apply(">=", *operands, self.zero)
+        if kind in COMPARISONS and None in map(self.constant, operands):
+            if (line := self.line("-", operands)) and line[0]:
+                return self._solved(kind, *line)
+            if kind in ("==", "!="):
+                equal = self._nearly_equal(*operands)
+                return equal if kind == "==" else self.call("not", equal)
+        return super().apply(kind, *operands, data=data)
 
 
 class Triggers:
-    """Some conditions, from an instant up to the time ``end``, while no parameter changes."""
+    """Some conditions from an instant on, while no parameter changes."""
 
-    def __init__(self, conditions: Sequence[Node], now: AtInstant, end: float) -> None:
-        program = _SolvingProgram()
-        motion = InMotion(now.start, now.changed, program)
-        program.time = motion.time
-        slots = list(map(motion.formula, conditions))
-        self._run = program.function([motion.time], slots)
-        sampled = []
-        if any(slot in program.steps for slot in program.stairs):
-            grid = stops.samples(now.time, end, end)
-            peaks = stops.turns(program, motion.time, slots, grid)
-            roots = [root for root in program.roots if now.time < root < end]
-            grid = np.unique([*grid, *peaks, *roots, *map(just_after, roots)])
-            sampled = stops.jumps(program, motion.time, slots, grid)
-        self._times = sorted({*program.roots, *map(just_after, program.roots), *sampled})
+    def __init__(self, conditions: Sequence[Gate], now: Instant) -> None:
+        self._circuit = circuit = _SolvingCircuit(now)
+        gates = circuit.copied(conditions)
+        self._function = FloatFunction(circuit, [circuit.time], gates)
+        self._formulas = stops.TimeFormulas(circuit, gates)
 
-    def hold(self, time: float) -> list[bool]:
-        return [bool(value) for value in self._run([np.float64(time)])]
+    def hold(self, times: float | Floats) -> NDArray[np.bool_]:
+        """Return a row for each condition."""
+        return self._function.on_arrays(np.array([times])) != 0  # type: ignore[no-any-return]
 
-    def next_change(self, time: float) -> float:
-        """Return the first later time at which a condition may differ."""
-        place = bisect.bisect_right(self._times, time)
-        return self._times[place] if place < len(self._times) else math.inf
+    def changes(self, grid: Floats, most: int | None = None) -> list[float]:
+        """Return the times at which a condition may change, as far as a search on a grid shows."""
+        found = {*self._circuit.changes}
+        found.update(t for root in self._formulas.roots for t in self._around(root))
+        if self._formulas.needs_samples:
+            within = [time for time in found if grid[0] < time < grid[-1]]
+            grid = np.unique(np.concatenate([grid, self._formulas.turns(grid), within]))
+            found.update(self._formulas.jumps(grid, most))
+        return sorted(found)
+
+    def _around(self, root: float) -> Sequence[float]:
+        """A switch such as sign(t - 1) is left as it was written, and may change on either side."""
+        is_solved = not self._circuit.changes.isdisjoint((root, just_after(root)))
+        return () if is_solved else (root, just_after(root))

@@ -11,11 +11,10 @@ from sage.all import QQ
 from sage.structure.element import Element
 
 from sage_diffres.jets.fraction import Symbol
-from sage_diffres.modelling.arguments import check_in_model, names_of, numeric_formula, one_name
+from sage_diffres.modelling.arguments import check_in_model, numeric_formula, one_name
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.written import WrittenModel
-from sage_diffres.modelling.simulation.dynamics import Dynamics
-from sage_diffres.modelling.simulation.evaluation import Given
+from sage_diffres.modelling.simulation.system import System
 from sage_diffres.rings.arguments import ElementLike
 from sage_diffres.syntax import doubts
 from sage_diffres.syntax.parser import Node
@@ -26,14 +25,14 @@ NumericValue: TypeAlias = "ElementLike | float | Callable[[float], float]"
 NumericValues: TypeAlias = "Mapping[str, NumericValue] | Mapping[Element, NumericValue]"
 
 
-def _symbol(key: object) -> Symbol:
+def read_symbol(key: object) -> Symbol:
     """Read ``x``, ``x(0)``, ``u(t)`` or ``x'``."""
     found = re.fullmatch(r"(.*?)('*)(?:\(\w+\))?", str(key).strip(), re.DOTALL)
     assert found
     return Symbol(one_name(found[1]), len(found[2]))
 
 
-def _check_known(words: Iterable[str], pool: Collection[str]) -> None:
+def check_known(words: Iterable[str], pool: Collection[str]) -> None:
     for word in sorted(words):
         check_in_model(word, pool)
 
@@ -43,10 +42,10 @@ def nominal_texts(model: WrittenModel, given: Mapping[Any, Any]) -> dict[str, st
 
     A name such as x is shown to be a parameter by having one, and else gets a warning.
     """
-    found = {_symbol(key): numeric_formula(str(key), f, model.time) for key, f in given.items()}
+    found = {read_symbol(key): numeric_formula(str(key), f, model.time) for key, f in given.items()}
     pool = model.names.union(*map(formulas.names, found.values()))
     if not model.is_literal:
-        _check_known((symbol.name for symbol in found), pool)
+        check_known((symbol.name for symbol in found), pool)
     for name in (name for name in model.possible_variables if Symbol(name, 0) not in found):
         doubts.warn(
             f"{name} is taken to be a constant; pass time={name!r} if {name} is the independent "
@@ -55,17 +54,12 @@ def nominal_texts(model: WrittenModel, given: Mapping[Any, Any]) -> dict[str, st
     return {symbol_text(symbol): formulas.text(formula) for symbol, formula in found.items()}
 
 
-def _all_names(dynamics: Dynamics) -> frozenset[str]:
-    used = map(formulas.names, dynamics.nominal.values())
-    return dynamics.model.names.union(dynamics.nominal, *used)
-
-
-def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collection[str]) -> Any:
+def read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collection[str]) -> Any:
     """Return a formula, or the user's function for an input."""
     word = symbol.name
     if word == model.time:
         raise ValueError("the time takes no value; a solution starts at time 0")
-    _check_known([word], pool)
+    check_known([word], pool)
     if word in model.values:
         advice = "; for a compartment, read the file with known_sizes=False" * model.is_literal
         raise ValueError(f"{word} is fixed in this model, so it takes no other value{advice}")
@@ -76,7 +70,7 @@ def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collectio
             raise TypeError(f"{word} is no input, so its value must be a number")
         return value
     used = formulas.names(formula := numeric_formula(word, value, model.time))
-    _check_known(used - {model.time, "pi"}, pool)
+    check_known(used - {model.time, "pi"}, pool)
     if word in model.inputs and used.intersection(model.varying):
         raise ValueError(f"the input {word} must be a function of the time alone")
     if word not in model.inputs and model.time in used:
@@ -84,30 +78,14 @@ def _read_value(model: WrittenModel, symbol: Symbol, value: Any, pool: Collectio
     return formula
 
 
-def given_values(
-    dynamics: Dynamics, values: Mapping[Any, Any] | None
-) -> tuple[Given, list[Symbol]]:
-    """Return the user's values over the nominal ones, and which are the user's."""
-    pool = _all_names(dynamics)
-    own = {_symbol(key): value for key, value in (values or {}).items()}
-    found = {_symbol(key): formula for key, formula in dynamics.nominal.items()}
-    found.update((s, _read_value(dynamics.model, s, value, pool)) for s, value in own.items())
-    return found, list(own)
-
-
-def chosen_names(dynamics: Dynamics, names: Any) -> list[str]:
-    _check_known(words := list(names_of(names)), _all_names(dynamics))
-    return words
-
-
 class ExactValues(dict[str, Any]):
     """The values at time 0 as rational numbers, or ``None``; each is found when it is asked for."""
 
-    def __init__(self, dynamics: Dynamics, given: Given) -> None:
-        super().__init__({dynamics.model.time: QQ(0)})
-        model = dynamics.model
+    def __init__(self, system: System) -> None:
+        super().__init__({system.model.time: QQ(0)})
+        model = system.model
         values = {Symbol(name, 0): formula for name, formula in model.values.items()}
-        self.formulas = {**model.initial, **given, **dynamics.formulas, **values}
+        self.formulas = {**model.initial, **system.given, **system.formulas, **values}
 
     def _found(self, symbol: Symbol) -> Any:
         formula = self.formulas.get(symbol)

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 
 from sage_diffres.modelling.arguments import names_of, one_name, unknown_name
 from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.expressions.floats import FUNCTION_NAMES
 from sage_diffres.modelling.readers import archives
 from sage_diffres.modelling.readers.archives import Content
 from sage_diffres.modelling.readers.sbml import document, equations
 from sage_diffres.modelling.readers.sbml.equations import Choices
 from sage_diffres.modelling.readers.sbml.network import Network
 from sage_diffres.modelling.readers.sbml.roles import Motion, Roles
-from sage_diffres.modelling.simulation.program import FUNCTION_NAMES
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.tokens import ParseError
 from sage_diffres.syntax.trees import as_text

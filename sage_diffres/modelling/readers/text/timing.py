@@ -55,6 +55,9 @@ class Timing:
         sides = (side for left, _, right in equations for side in (left, right))
         self._names = set(others).union(*(names_in(side, time) for side in sides))
         self._clocks = {time, *({"t", *WORDS_FOR_THE_TIME} - self._names if guess else ())}
+        lefts = (left if right else None for left, _, right in equations)
+        self._rates = [left and self._symbol(left) for left in lefts]
+        self._terms: dict[int, list[Node]] = {}  # of the infusions into each equation
         for tokens in source.timed:
             statement = timed.parse(source.text, tokens)
             self._check_times(statement)
@@ -62,6 +65,11 @@ class Timing:
                 self._add_infusion(statement)
             else:
                 self.events += self._events(statement)
+        for place, terms in self._terms.items():
+            left, relation, right = equations[place]
+            assert right
+            rate = total([_placed(right, terms[0].offset), *terms])
+            self.equations[place] = Equation(left, relation, _placed(rate, terms[-1].offset))
 
     def _error(self, node: Node, cause: str) -> ParseError:
         return error_at(self.text, node.offset, cause)
@@ -162,16 +170,13 @@ class Timing:
             if change.sign == "=" or not symbol.order:
                 cause = f"an infusion adds to a rate; write {symbol.name}' += ..."
                 raise self._error(change.target, cause)
-            sides = [self._symbol(left) if right else None for left, _, right in self.equations]
-            if symbol not in sides:
+            if symbol not in self._rates:
                 cause = f"an infusion needs an equation {formulas.text(change.target)} = ..."
                 raise self._error(change.target, cause)
-            left, relation, right = self.equations[place := sides.index(symbol)]
-            assert right
             term = self._infused(statement, self._formula(change.value))
-            terms = total([right, term]) if change.sign == "+=" else total([right], [term])
-            rate = _placed(terms, statement.keyword.offset or change.target.offset)
-            self.equations[place] = Equation(left, relation, rate)
+            signed = term if change.sign == "+=" else total([], [term])
+            offset = statement.keyword.offset or change.target.offset
+            self._terms.setdefault(self._rates.index(symbol), []).append(_placed(signed, offset))
             ends = "".join(f" {w} {formulas.text(node)}" for w, node in statement.options.items())
             self.infusions.append(
                 f"from {self.time} = {formulas.text(statement.moments[0])}{ends}: "
