@@ -214,6 +214,8 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
         model = self._written
         if (experiment.formulas, experiment.outputs) != (model.formulas, model.outputs):
             return []
+        if model.has_calls and experiment.initial != model.initial:  # the added names may differ
+            return []
         system = self._new_system(model.outputs)
         answer = routes.eliminate(system._problem, False, system._form)
         return answer.values if answer else []
@@ -244,20 +246,21 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
         notes = ["The states are those of the first experiment."] * bool(states and study.arms[1:])
         return verdicts.as_report(found, local, notes, states)
 
-    def _in_own_terms(self, formula: Node) -> JetElement:
-        """Return a formula as an element. A call that the model's ring lacks gets a name in a wider one."""
-        model, named = self._written, self._fractions.added if self._written.has_calls else {}
-        reader = recurrences.Fractions(model.text, {*model.names, *formulas.names(formula)})
-        reader.added.update(named)
-        value = reader.value(formula)
-        ring = self._ring_with(sorted(value.names().difference(model.varying)))
-        return in_own_terms(ring._wrap_widening(value), reader.added)
+    def _in_own_terms(self, trees: Sequence[Node]) -> list[JetElement]:
+        """Return formulas as elements. A call that the model's ring lacks gets a name in a wider one."""
+        model = self._written
+        reader = recurrences.Fractions(model.text, model.names.union(*map(formulas.names, trees)))
+        reader.added.update(self._fractions.added if model.has_calls else {})
+        values = list(map(reader.value, trees))
+        names = {name for value in values for name in value.names()}.difference(model.varying)
+        ring = self._ring_with(sorted(names))
+        return [in_own_terms(ring._wrap_widening(value), reader.added) for value in values]
 
     def _functions(self, states: bool, options: Options) -> list[JetElement]:
         study = read_study(self._written, options)
         if not orbits.is_one_orbit(study):
             given = unrolled.setting(self, study, self._first_relations)
-            return list(map(self._in_own_terms, unrolled.functions(given, states)))
+            return self._in_own_terms(unrolled.functions(given, states))
         model = study.arms[0].model
         space, equations = (
             orbits.orbit_space(model, study.known),

@@ -17,6 +17,33 @@ from sage_diffres.syntax.printing import symbol_text
 _MOST_LISTED = 20
 
 
+def _signed(term: Node) -> tuple[Node, bool]:
+    """Return a term with its coefficient as a positive fraction, and whether that was negative."""
+    factors = list(zip(term.children, term.value)) if term.kind == "product" else [(term, False)]
+    if factors[0][0].kind != "number":
+        return term, False
+    above, below = factors.pop(0)[0].value.as_integer_ratio()
+    direct = (factor for factor, is_divisor in factors if not is_divisor)
+    divisors = (factor for factor, is_divisor in factors if is_divisor)
+    return formulas.product(
+        [formulas.number(abs(above)), *direct], [formulas.number(below), *divisors]
+    ), above < 0
+
+
+def tidied(tree: Node) -> Node:
+    """Write a formula that was computed as one would type it: x - a/2, and not x + (-0.5)*a."""
+    if tree.kind in ("name", "derivative"):
+        return tree
+    terms = zip(tree.children, tree.value) if tree.kind == "sum" else [(tree, False)]
+    parts, signs = [], []
+    for term, is_subtracted in terms:
+        term, is_negative = _signed(term)
+        inner = map(tidied, term.children)
+        parts.append(term._replace(children=tuple(inner)))
+        signs.append(is_subtracted != is_negative)
+    return parts[0] if signs == [False] else Node("sum", tree.offset, signs, tuple(parts))
+
+
 def _occasion(event: Event, time: str) -> list[str | Node]:
     """Return the words and formulas that say when an event happens, as they can be typed."""
     flags = event.may_fire_at_start, event.uses_values_at_trigger, event.is_persistent

@@ -33,8 +33,7 @@ def _linear_step(equations: Mapping[Symbol, JetFraction]) -> tuple[Symbol, Symbo
             is_linear = value.degree(unknown) == 1
             if is_linear and equations.keys().isdisjoint(value.partial(unknown).symbols()):
                 return key, unknown
-    names = ", ".join(name for name, _ in equations)
-    raise ValueError(f"steady= needs one fixed point, but {names} may have none or many; {_ADVICE}")
+    raise ValueError(f"steady= needs one fixed point, but there may be none or several; {_ADVICE}")
 
 
 def fixed_point(model: WrittenModel) -> dict[Symbol, Node]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,6 +18,7 @@ from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.rational import naming
 from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.own_terms import in_own_terms
 from sage_diffres.modelling.readers import source as dialects
 from sage_diffres.modelling.readers.text import assembly
 from sage_diffres.modelling.readers.text.layout import Declarations
@@ -45,6 +47,14 @@ def _ring_of(named: naming.Naming, time: str) -> DifferentialPolynomialRing:
     return DifferentialPolynomialRing(
         coefficient_ring(names), named.tower.indeterminates, derivation
     )
+
+
+def _start_alone(model: WrittenModel) -> WrittenModel:
+    """Keep just the equations and the values that the initial values need."""
+    needed = model.reached(model.initial.values())
+    kept = {owner: e for owner, e in zip(model.owners, model.equations) if owner in needed}
+    values = {name: tree for name, tree in model.values.items() if name in needed}
+    return replace(model, equations=tuple(kept.values()), owners=tuple(kept), values=values)
 
 
 class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
@@ -234,9 +244,18 @@ class ODEModelBase(Model[DifferentialPolynomialRing, DifferentialPolynomial]):
         model = self._written
         if not model.initial:
             return {}
-        values = work.run(lambda: naming.reader(model, self._forms.naming()).initial_values())
+        try:
+            named, ring, meanings = self._forms.naming(), self._ring, {}
+        except (
+            ParseError
+        ):  # the start may have a naming of its own, as where an infusion is the switch
+            named = Forms(model := _start_alone(model)).naming()
+            ring = _ring_of(named, model.time)
+            meanings = {a.name: formulas.read(meaning(a, named.tower)) for a in named.added}
+        values = work.run(lambda: naming.reader(model, named).initial_values())
         return {
-            self._ring._wrap(variable(s)): self._ring._wrap_widening(f) for s, f in values.items()
+            self._ring._wrap(variable(symbol)): in_own_terms(ring._wrap_widening(value), meanings)
+            for symbol, value in values.items()
         }
 
     @in_session

@@ -8,6 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
+from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.forms.rational import recurrences
+from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
 from sage_diffres.modelling.forms.terms import term_node
 from sage_diffres.modelling.forms.written import WrittenModel
@@ -48,12 +51,16 @@ def _fraction(model: WrittenModel, tree: Node) -> JetFraction:
     return Fractions(model.text, ()).value(tree).trimmed()
 
 
-def orbit_space(model: WrittenModel, known: Sequence[Node] = ()) -> OrbitSpace:
+def orbit_space(
+    model: WrittenModel, known: Sequence[Node] = (), reader: Fractions | None = None
+) -> OrbitSpace:
+    """The calls to which a ``reader`` gives names are further parameters."""
+    reader = reader or Fractions(model.text, ())
     return OrbitSpace(
-        {leader: _fraction(model, tree) for leader, tree in model.formulas.items()},
-        {term: _fraction(model, tree) for term, tree in model.initial.items()},
+        {leader: reader.value(tree).trimmed() for leader, tree in model.formulas.items()},
+        {term: reader.value(tree).trimmed() for term, tree in model.initial.items()},
         model.time,
-        tuple(Symbol(name, 0) for name in model.parameters),
+        tuple(Symbol(name, 0) for name in (*model.parameters, *reader.added)),
         tuple(term for term in model.first_terms if term not in model.initial),
         frozenset(model.inputs),
         model.observed,
@@ -123,18 +130,39 @@ def as_timeout(seconds: float) -> float | None:
     return max(seconds, 1e-3) if seconds < math.inf else None
 
 
+def is_rational_in_its_calls(model: WrittenModel) -> bool:
+    """Tell whether the calls, if any, are constants that can count as further generic parameters.
+
+    Each must be a function of one transcendental name of its own, as exp(-m) and cos(w) are.
+    """
+    calls = [
+        call for f in (*model.formulas.values(), *model.initial.values()) for call in model.calls(f)
+    ]
+    if not calls:
+        return True
+    if model.has_pi or not all(formulas.names(call) <= set(model.parameters) for call in calls):
+        return False
+    named, reader = Forms(model).naming_if_any(), recurrences.reader(model)
+    orbit_space(model, (), reader)
+    if not named.added or any(entry.is_algebraic for entry in named.added):
+        return False
+    names = [named.calls[call].names() - set(model.parameters) for call in reader.added.values()]
+    return all(len(own) == 1 for own in names) and len(set().union(*names)) == len(names)
+
+
 def generators_of_the_data(model: WrittenModel, equations: Equations) -> list[Node] | None:
     """Return simple functions of the start that tell exactly what the outputs of one orbit do.
 
     The identifiable functions do so if each output is algebraic over them and the inputs. That fails
     where a term is seen under one input only, as in y(0) = a*u(0) + b. Then there are none.
     """
-    space = orbit_space(model)
+    space = orbit_space(model, (), reader := recurrences.reader(model))
     try:
         found = functions.identifiable(space, equations, with_states=True)
     except UndecidedError:
         return None
     data = [variable(term) for step in range(space.length) for term in space.observed(step)]
-    if model.inputs and not all(local.seen(replace(space, outputs=(), known=tuple(found)), data)):
+    inputs = tuple(Symbol(name, 0) for name in model.inputs)
+    if inputs and not all(local.seen(replace(space, outputs=inputs, known=tuple(found)), data)):
         return None
-    return [Fractions(model.text, ()).tree(value, model.varying, model.time) for value in found]
+    return [reader.tree(value, model.varying, model.time) for value in found]

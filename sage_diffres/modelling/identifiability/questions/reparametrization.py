@@ -83,7 +83,7 @@ class _Writer:
         return formulas.call("sqrt" if function == "root" else function, self.in_names(argument))
 
     def in_names(self, in_tags: JetFraction) -> Node:
-        return formula_of(in_tags, self._leaf)
+        return display.tidied(formula_of(in_tags, self._leaf))
 
     def formula(self, value: JetFraction) -> Node:
         return self.in_names(self.vocabulary.written(value))

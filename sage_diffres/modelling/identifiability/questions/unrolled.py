@@ -7,13 +7,14 @@ followed for as long as its terms stay short, and at least two steps past the la
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeAlias
 
-from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
+from sage_diffres.jets.fraction import ZERO, JetFraction, Symbol, hidden, variable
 from sage_diffres.modelling.arguments import known_items
+from sage_diffres.modelling.display import tidied
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.experiments import Arm
@@ -21,8 +22,9 @@ from sage_diffres.modelling.forms.rational.form import RationalForm
 from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.rational.naming import Naming
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
-from sage_diffres.modelling.forms.terms import term_node
-from sage_diffres.modelling.forms.written import WrittenModel
+from sage_diffres.modelling.forms.rational.state_space import Coordinates
+from sage_diffres.modelling.forms.terms import term_node, terms_in
+from sage_diffres.modelling.forms.written import WrittenModel, hashable
 from sage_diffres.modelling.identifiability import ties
 from sage_diffres.modelling.identifiability import verdicts as decisions
 from sage_diffres.modelling.identifiability.fibres.fibres import Request
@@ -31,12 +33,15 @@ from sage_diffres.modelling.identifiability.questions import discrete, posing, u
 from sage_diffres.modelling.identifiability.questions import scalings as units
 from sage_diffres.modelling.identifiability.questions.discrete_study import (
     MOST_STEPS,
+    Asked,
     DiscreteStudy,
 )
 from sage_diffres.modelling.identifiability.questions.functions import check_written_in
 from sage_diffres.modelling.identifiability.questions.quantities import Quantity, coordinate
 from sage_diffres.modelling.identifiability.questions.setting import Setting, _check_possible
 from sage_diffres.modelling.identifiability.questions.verdicts import GIVEN, Hearer, global_step
+from sage_diffres.modelling.identifiability.rivals import stages
+from sage_diffres.modelling.identifiability.state_space import StateSpace, Tie
 from sage_diffres.modelling.identifiability.verdicts import (
     FREE_BY_RANK,
     GLOBALLY,
@@ -51,7 +56,9 @@ from sage_diffres.syntax.parser import Node
 
 # Gives the input-output equations of an experiment, or none.
 Equations: TypeAlias = Callable[[WrittenModel], Sequence[JetFraction]]
+Groups: TypeAlias = dict[str, list[JetFraction]]
 _SPARE_STEPS = 2
+_ONE_VALUE = Verdict(GLOBALLY, "at a random point, just one value fits")
 _FROM_THE_DATA = Verdict(
     GLOBALLY, "the model gives it from terms and parameters that are determined"
 )
@@ -84,29 +91,47 @@ def _length(arm: Arm) -> int:
     return sampled + last + (2 * enough if has_index else enough)
 
 
+def _terms_of_a_sequence(study: DiscreteStudy) -> int:
+    """Return how many terms stand for all. They reach past the last sample.
+
+    Under an unknown input they are fewer, since the last ones would need outputs from later steps.
+    """
+    arm = study.arms[0]
+    steps = _length(arm._replace(times=None))
+    if arm.times:
+        return steps + int(max(own[-1] for own in arm.times.values()))
+    return steps // 2 + 1 if study.unknown_inputs else steps
+
+
 def _is_all_sampled(study: DiscreteStudy) -> bool:
     return all(set(arm.times or ()) >= set(arm.model.outputs) for arm in study.arms)
 
 
 class _Steps:
-    """The static models of a study. In each, the ``asked`` names are defined as terms of the first arm."""
+    """The static models of a study. Each defines the ``asked`` formulas, in the terms of the first arm."""
 
     def __init__(
-        self, model: Any, study: DiscreteStudy, equations: Equations, asked: Mapping[str, Node]
+        self, model: Any, study: DiscreteStudy, equations: Equations, asked: Asked
     ) -> None:
-        self.model, self.study, self.equations, self.asked = model, study, equations, asked
+        self.model, self.study, self.equations = model, study, equations
         self.length = max(map(_length, study.arms))
+        self.names = {
+            text: [hidden(f"{text} at step {k}") for k in range(len(group))]
+            for text, group in asked.items()
+        }
+        self.asked = {n: f for text in asked for n, f in zip(self.names[text], asked[text])}
+        self.quantities = {name: Quantity(coordinate(name)) for name in self.asked}
 
-    def about(self, asked: Mapping[str, Node], known: Iterable[Node] = ()) -> _Steps:
+    def about(self, asked: Asked, known: Iterable[Node] = ()) -> _Steps:
         study = replace(self.study, known=(*self.study.known, *known))
         return _Steps(self.model, study, self.equations, asked)
 
-    def first(self, count: int) -> WrittenModel:
-        data = [unrolling.observed(arm, count) for arm in self.study.arms]
-        return unrolling.unrolled(self.study, data, self.asked)
-
-    def setting(self, forms: Forms) -> Unrolled:
+    def first(self, count: int, shorter: Callable[[], WrittenModel] | None = None) -> Unrolled:
+        """Return the setting of so many steps."""
         study, places = self.study, range(len(self.study.arms))
+        data = [unrolling.observed(arm, count) for arm in study.arms]
+        written = unrolling.unrolled(study, data, self.asked)
+        forms = _Forms(written, bool(study.positive), shorter or (lambda: written))
         positive = {
             unrolling.name_in(text, place): coordinate(name)
             for text in study.positive
@@ -125,23 +150,25 @@ class _Steps:
 
     def ranks(self, count: int) -> tuple[list[bool], int]:
         """Tell which of the asked are locally identifiable from so many steps, and how much is left free."""
-        quantities = {name: Quantity(coordinate(name)) for name in self.asked}
-        found, _ = posing.settled_ranks(self.setting(Forms(self.first(count))), quantities)
+        found, _ = posing.settled_ranks(self.first(count), self.quantities)
+        is_seen = dict(zip(self.quantities, found.seen))
         grows = bool(self.study.unknown_inputs) or self.study.repeats > 1
-        return list(found.seen), len(found.free_parameters if grows else found.free)
+        flags = [all(map(is_seen.get, names)) for names in self.names.values()]
+        return flags, len(found.free_parameters if grows else found.free)
 
     @cached_property
     def _generators(self) -> list[list[Node] | None]:
-        def of_arm(arm: Arm) -> list[Node] | None:
-            if arm.times or self.study.unknown_inputs or not discrete.is_rational(arm.model):
-                return None
-            return discrete.generators_of_the_data(arm.model, partial(self.equations, arm.model))
+        return [
+            discrete.generators_of_the_data(arm.model, partial(self.equations, arm.model))
+            if self.is_one_orbit(arm)
+            else None
+            for arm in self.study.arms
+        ]
 
-        return list(map(of_arm, self.study.arms))
-
-    @property
-    def are_summed_up(self) -> bool:
-        return None not in self._generators
+    def is_one_orbit(self, arm: Arm) -> bool:
+        """Tell whether an arm is a rational map that is seen at every index, under known inputs."""
+        is_seen = not arm.times and not self.study.unknown_inputs
+        return is_seen and discrete.is_rational_in_its_calls(arm.model)
 
     def _shortened(self, count: int) -> WrittenModel:
         pairs = zip(self.study.arms, self._generators)
@@ -155,26 +182,72 @@ class _Steps:
     @cached_property
     def for_fibres(self) -> int:
         """The number of steps that the global methods get. Samples are all taken."""
-        if self.are_summed_up or _is_all_sampled(self.study) or self._are_short(self.length):
+        if (
+            None not in self._generators
+            or _is_all_sampled(self.study)
+            or self._are_short(self.length)
+        ):
             return self.length
-        unknowns = self.about(_named(self.study.asked(None, 1))[0])
+        unknowns = self.about(self.study.asked(None, 1))
         whole = unknowns.ranks(self.length)
         least = next(k for k in range(1, self.length + 1) if unknowns.ranks(k) == whole)
         later = range(least + _SPARE_STEPS, self.length)
         return next((k for k in later if not self._are_short(k + 1)), self.length)
 
     def whole(self) -> Unrolled:
-        return self.setting(
-            _Forms(self.first(self.length), lambda: self._shortened(self.for_fibres))
+        return self.first(self.length, lambda: self._shortened(self.for_fibres))
+
+
+def _closure(space: StateSpace, groups: Iterable[Sequence[JetFraction]]) -> ties.Closure:
+    wanted = [value for group in groups for value in group]
+    return ties.closure(space, Request(wanted, needs_every_point=False))
+
+
+def _unnested(closure: ties.Closure) -> StateSpace:
+    """An exponential that is determined, along with its argument, is data: any positive number.
+
+    At a real point, a tower of exponentials along an orbit would overflow.
+    """
+    space, kept = closure.space, list[Tie]()
+    added, rates = calls.added_symbols(space), dict(space.rates)
+    for tie in space.ties:
+        is_nested = tie.kind == "exp" and not added.isdisjoint(tie.argument.symbols())
+        if is_nested and all(map(closure.fibre.determines, (tie.value, tie.argument))):
+            rates[logarithm := Symbol(hidden(f"logarithm {len(rates)}"), 0)] = ZERO
+            kept.append(tie._replace(argument=variable(logarithm)))
+        else:
+            kept.append(tie)
+    return replace(space, rates=rates, ties=tuple(kept))
+
+
+class _StaticCoordinates(Coordinates):
+    """Under conditions on signs the points are real, so the calls are unnested."""
+
+    def __init__(self, model: RationalForm, is_real: bool) -> None:
+        super().__init__(model)
+        self.is_real = is_real
+
+    def space(self, known: Sequence[JetFraction] = ()) -> StateSpace:
+        space = super().space(known)
+        return (
+            _unnested(_closure(space, [ties.sides(space.ties)]))
+            if self.is_real and space.ties
+            else space
         )
+
+    def of(self, value: JetFraction) -> JetFraction:
+        """Every derivative is zero, which a reduction would find only after multiplying out."""
+        return super().of(value.at_zero([symbol for symbol in value.symbols() if symbol.order]))
 
 
 class _Forms(Forms):
-    """Those of a written model, with the rational form of a shorter one that tells the same."""
+    """Those of a static model. The rational form may be that of a ``shorter`` one which tells the same."""
 
-    def __init__(self, written: WrittenModel, shorter: Callable[[], WrittenModel]) -> None:
+    def __init__(
+        self, written: WrittenModel, is_real: bool, shorter: Callable[[], WrittenModel]
+    ) -> None:
         super().__init__(written)
-        self._make_shorter = shorter
+        self.is_real, self._make_shorter = is_real, shorter
 
     @cached_property
     def _shorter(self) -> Forms:
@@ -186,12 +259,23 @@ class _Forms(Forms):
     def rational(self) -> RationalForm:
         return self._shorter.rational()
 
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return _StaticCoordinates(self.rational_for_a_method(), self.is_real)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Unrolled(Setting):
     """A setting on static models, whose outputs include what is known."""
 
     steps: _Steps
+
+    def posed(self) -> tuple[StateSpace, Groups]:
+        """Return the space for the global methods, and the asked formulas in its coordinates."""
+        question = posing.for_fibres(self, self.steps.quantities)
+        names = self.steps.names.items()
+        groups = {text: [question.values[name][0] for name in own] for text, own in names}
+        return posing.settled_ranks(self, {})[1].of(question), groups
 
     def knowing(self, given: Any) -> Setting:
         """Here these are parameters."""
@@ -213,13 +297,21 @@ def setting(model: Any, study: DiscreteStudy, equations: Equations) -> Unrolled:
     return _Steps(model, _checked_conditions(study), equations, {}).whole()
 
 
-def _named(asked: Mapping[str, Sequence[Node]]) -> tuple[dict[str, Node], dict[str, list[str]]]:
-    """Return a name for each formula, and the names under each text."""
-    names = {
-        text: [hidden(f"{text} at step {k}") for k in range(len(group))]
-        for text, group in asked.items()
+def _algebraic(closure: ties.Closure, groups: Groups) -> Groups:
+    """Keep the groups whose values can be counted, or are several even with every call fixed.
+
+    The others would be sought at real points, in vain, and there nested exponentials overflow.
+    """
+    space, wanted = closure.space, [value for group in groups.values() for value in group]
+    if not space.ties or all(map(closure.fibre.determines, wanted)):
+        return groups
+    seen = stages.stages(space, wanted, is_real=False)[-1].seen
+    fixed = _closure(ties.with_ties_fixed(space), groups.values()).fibre
+    return {
+        text: group
+        for text, group in groups.items()
+        if seen.issuperset(group) or not (space.positive or all(map(fixed.determines, group)))
     }
-    return {n: tree for text in asked for n, tree in zip(names[text], asked[text])}, names
 
 
 class _GlobalStep:
@@ -229,7 +321,7 @@ class _GlobalStep:
     that isolates the values, and only what is left needs the later steps.
     """
 
-    def __init__(self, steps: _Steps, groups: Mapping[str, Sequence[Node]], hear: Hearer) -> None:
+    def __init__(self, steps: _Steps, groups: Asked, hear: Hearer) -> None:
         self.steps, self.groups, self.hear = steps, groups, hear
         self.found: dict[str, Verdict] = {}
         self.determined: list[Node] = []
@@ -249,45 +341,47 @@ class _GlobalStep:
             if all(map(terms.at, group)):
                 self._settle(text, _FROM_THE_DATA)
 
-    def _by_few_steps(self, wanted: Mapping[str, Sequence[Node]]) -> None:
-        """Draw only the consequences of the calls: so few steps may leave values that more would remove."""
-        asked, names = _named(wanted)
-        steps = self.steps.about(asked)
+    def _by_few_steps(self, wanted: Asked) -> None:
+        """So few steps may leave values that more would remove, so only one value counts."""
+        steps = self.steps.about(wanted)
         least = next(k for k in range(1, steps.length + 1) if all(steps.ranks(k)[0]))
         for count in range(least, min(least + _SPARE_STEPS + 1, steps.length)):
-            given = steps.setting(Forms(steps.first(count)))
-            quantities = {name: Quantity(coordinate(name)) for name in asked}
-            question = posing.for_fibres(given, quantities)
-            values = {name: value for name, (value,) in question.values.items()}
-            space = posing.settled_ranks(given, {})[1].of(question)
-            fibre = ties.closure(
-                space, Request(list(values.values()), needs_every_point=False)
-            ).fibre
-            verdict = Verdict(GLOBALLY, "at a random point, just one value fits")
-            done = [
-                text for text in wanted if all(fibre.determines(values[n]) for n in names[text])
-            ]
-            self.determined = [tree for text in done for tree in wanted[text]]
-            for text in self._left().keys() & done:
-                self._settle(text, verdict)
+            space, groups = steps.first(count).posed()
+            closure = _closure(space, groups.values())
+            found = {
+                t: _ONE_VALUE for t, f in groups.items() if all(map(closure.fibre.determines, f))
+            }
+            if space.positive and count > least:
+                left = {t: f for t, f in _algebraic(closure, groups).items() if t not in found}
+                signed = zip(left, decisions.global_verdicts(closure.space, list(left.values())))
+                found.update(
+                    (text, verdict) for text, verdict in signed if verdict.word == GLOBALLY
+                )
+            self.determined += (tree for text in found for tree in wanted[text])
+            for text in self._left().keys() & found.keys():
+                self._settle(text, found[text])
             self._by_the_equations()
-            if not self._left() or len(done) == len(wanted):
+            if not self._left() or len(found) == len(wanted):
                 return
 
     def _by_all_steps(self) -> None:
-        left = self._left()
-        asked, names = _named(left)
-        steps = self.steps.about(asked, self.determined if self.steps.study.repeats == 1 else ())
-        given = steps.whole()
-        question = posing.for_fibres(given, {n: Quantity(coordinate(n)) for n in asked})
-        space = posing.settled_ranks(given, {})[1].of(question)
-        groups = [[question.values[name][0] for name in names[text]] for text in left]
-        texts = list(left)
+        constants = (tree for tree in self.determined if not terms_in(tree))
+        steps = self.steps.about(self._left(), dict.fromkeys(map(hashable, constants)))
+        space, groups = steps.whole().posed()
+        if space.ties:
+            closure = _closure(space, groups.values())
+            space, groups = _unnested(closure), _algebraic(closure, groups)
+        for text in self._left().keys() - groups.keys():
+            self._settle(
+                text, decisions.at_least_locally("its values solve a transcendental equation")
+            )
 
         def tell(place: int, verdict: Verdict) -> None:
-            self._settle(texts[place], _with_steps(verdict, steps.study, steps.for_fibres))
+            self._settle(list(groups)[place], _with_steps(verdict, steps.study, steps.for_fibres))
 
-        for place, verdict in enumerate(decisions.global_verdicts(space, groups, tell)):
+        for place, verdict in enumerate(
+            decisions.global_verdicts(space, list(groups.values()), tell)
+        ):
             tell(place, verdict)
 
     def verdicts(self) -> list[Verdict]:
@@ -295,19 +389,13 @@ class _GlobalStep:
         wanted = {text: group for text, group in self._left().items() if len(group) == 1}
         if len(wanted) < len(self._left()):  # a whole sequence may follow from the unknowns
             unknowns = self.steps.study.asked(None, 1)
-            seen, _ = self.steps.about(_named(unknowns)[0]).ranks(self.steps.length)
+            seen, _ = self.steps.about(unknowns).ranks(self.steps.length)
             wanted |= {f"the unknown {k}": f for k, f in enumerate(unknowns.values()) if seen[k]}
-        if wanted and not _is_rational(self.steps.study):
+        if wanted and not all(map(self.steps.is_one_orbit, self.steps.study.arms)):
             self._by_few_steps(wanted)
         if self._left():
             self._by_all_steps()
         return [self.found[text] for text in self.groups]
-
-
-def _is_rational(study: DiscreteStudy) -> bool:
-    """Tell whether each arm is a rational map whose whole orbit is seen, under known inputs."""
-    plain = (discrete.is_rational(arm.model) and not arm.times for arm in study.arms)
-    return not study.unknown_inputs and all(plain)
 
 
 def _with_steps(verdict: Verdict, study: DiscreteStudy, count: int) -> Verdict:
@@ -333,17 +421,12 @@ def verdicts(
 ) -> dict[str, Verdict]:
     """Take the local and the global step, in the seconds that are ``left``."""
 
-    def local_step() -> tuple[Mapping[str, Sequence[Node]], dict[str, Verdict]]:
+    def local_step() -> tuple[Asked, dict[str, Verdict]]:
         steps = _Steps(model, _checked_conditions(study), equations, {})
-        # Under an unknown input, the last terms would need outputs from beyond the last step.
-        groups = study.asked(
-            functions, steps.length // 2 + 1 if study.unknown_inputs else steps.length
-        )
-        asked, names = _named(groups)
-        is_seen = dict(zip(asked, steps.about(asked).ranks(steps.length)[0]))
+        groups = study.asked(functions, _terms_of_a_sequence(study))
+        is_seen, _ = steps.about(groups).ranks(steps.length)
         free = _with_steps(FREE_BY_RANK, study, steps.length)
-        flags = {text: all(map(is_seen.get, names[text])) for text in groups}
-        return groups, {text: ISOLATED_BY_RANK if flag else free for text, flag in flags.items()}
+        return groups, {t: ISOLATED_BY_RANK if flag else free for t, flag in zip(groups, is_seen)}
 
     groups, found = work.run(local_step, discrete.as_timeout(left()))
     if is_local:
@@ -380,7 +463,7 @@ def functions(given: Unrolled, with_states: bool) -> list[Node]:
     kept = [f for f in trees if not formulas.names(f) <= inputs]
     for name in (name for tree in kept for name in formulas.names(tree)):
         check_written_in(coordinate(name), {*model.constants, *first})
-    return [formulas.substituted(tree, first.get) for tree in kept]
+    return [tidied(formulas.substituted(tree, first.get)) for tree in kept]
 
 
 def scalings(model: Any, study: DiscreteStudy) -> list[dict[str, JetFraction]]:
