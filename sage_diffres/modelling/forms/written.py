@@ -102,14 +102,6 @@ class WrittenModel:
         skipped = [term.name for term in self.undefined]
         return tuple(Symbol(name, skipped.count(name)) for name in self.outputs)
 
-    @property
-    def index(self) -> str:
-        return self.time
-
-    @property
-    def sequences(self) -> tuple[str, ...]:
-        return self.varying
-
     @cached_property
     def numbers(self) -> dict[str, Any]:
         """The values that plain arithmetic makes rational."""
