@@ -114,7 +114,7 @@ def course(
             earlier, before = results, states
             states = np.array([after.value(symbol) for symbol in system.states])
             default = min(default, default_tolerance(tolerances.relative, states[before == 0]))
-            if any(now.known.get(s) != after.known.get(s) for s in schedule.changed_parameters):
+            if any(now.known.get(s) != after.known.get(s) for s in system.changed_parameters):
                 results = _Results(after, gates)
                 solver = Solver(after, results.circuit, limits)
             if on_event:

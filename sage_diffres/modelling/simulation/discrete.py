@@ -7,7 +7,7 @@ import numbers
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from sage.all import QQ, Graphics
 
@@ -31,16 +31,12 @@ from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.readers.text import recurrences as reading
 from sage_diffres.modelling.simulation import plots
 from sage_diffres.modelling.simulation.running import MOST_POINTS, checked_points
-from sage_diffres.rings.arguments import ElementLike, Names
+from sage_diffres.rings.arguments import ElementLike
 from sage_diffres.rings.element import natural
 from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
-from sage_diffres.runtime.work import in_session
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.trees import is_sympy
-
-if TYPE_CHECKING:
-    from sage_diffres.modelling.discrete_model import DiscreteModel
 
 Value: TypeAlias = "ElementLike | float | Sequence[ElementLike] | Callable[[int], float]"
 Values: TypeAlias = "Mapping[str, Value] | Mapping[Element, Value]"
@@ -234,42 +230,11 @@ def _in_floating_point(
     return {word: np.array(row, dtype=float) for word, row in rows.items()}
 
 
-@in_session
 def simulate(
-    self: DiscreteModel,
-    steps: int | Iterable[int],
-    values: Values | None = None,
-    names: Names | None = None,
-    *,
-    exact: bool | None = None,
-    timeout: float | None = None,
+    model: WrittenModel, steps: Any, values: Any, names: Any, exact: bool | None
 ) -> dict[str, list[Rational | None]] | dict[str, Floats]:
-    r"""
-    Follow the model from index 0, and return the terms of each sequence that has an equation.
-
-    Exact terms come as lists of rational numbers, and the others as arrays. A term such as y(0), where
-    ``y(n) = x(n) - x(n-1)``, is ``None`` or not a number.
-
-    INPUT:
-
-    - ``steps`` -- the last index, or a list of indices; the states may have 10,000,000 terms in all
-    - ``values`` -- parameters, inputs, and first terms such as ``"x"`` or ``"x(1)"``. An input is a list,
-      a Python function of the index, or a formula in it.
-    - ``names`` -- what to return instead: any of the model's names
-    - ``exact`` -- by default the terms are exact unless a number has a decimal point or a function gives
-      an irrational one. Exact terms are limited to 65,536 bits, which a nonlinear map soon passes; the
-      default then turns to floating point, with a warning.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import DiscreteModel
-        sage: M = DiscreteModel("x(n+1) = r*x(n)*(1 - x(n)); x(0) = 1/2")
-        sage: M.simulate(3, {"r": 3})
-        {'x': [1/2, 3/4, 9/16, 189/256]}
-        sage: M.simulate([100, 101], {"r": 3.2})["x"].round(4).tolist()
-        [0.513, 0.7995]
-    """
-    given, words = _Given(self._written, values), _names(self._written, names)
+    """Return the terms at some indices: exactly where that can be, unless ``exact`` decides."""
+    given, words = _Given(model, values), _names(model, names)
     indices = _steps(steps)
     if exact or (exact is None and not given.has_decimals):
         try:
@@ -284,26 +249,11 @@ def simulate(
     return _in_floating_point(given, indices, words)
 
 
-@in_session
 def plot(
-    self: DiscreteModel,
-    steps: int | Iterable[int],
-    values: Values | None = None,
-    names: Names | None = None,
-    *,
-    timeout: float | None = None,
-    **options: object,
+    model: WrittenModel, steps: Any, values: Any, names: Any, options: Mapping[str, object]
 ) -> Graphics:
-    r"""
-    Plot the terms of :meth:`simulate`, joined by lines. Other ``options`` go to Sage's ``line``.
-
-    EXAMPLES::
-
-        sage: from sage_diffres import DiscreteModel
-        sage: DiscreteModel("x(n+1) = x(n)*exp(r*(1 - x(n)))").plot(30, {"r": 2.7, "x": 0.1})
-        Graphics object consisting of 1 graphics primitive
-    """
-    model, indices = self._written, _steps(steps, plots.MOST_PLOTTED)
+    """Draw the terms, joined by lines."""
+    indices = _steps(steps, plots.MOST_PLOTTED)
     rows = _in_floating_point(_Given(model, values), indices, _names(model, names))
     curves = {
         word: [(float(step), float(x)) for step, x in zip(indices, row) if math.isfinite(x)]

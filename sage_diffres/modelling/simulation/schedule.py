@@ -91,7 +91,6 @@ class Schedule:
     def __init__(self, start: Instant, end: float) -> None:
         self._start, model = start, start.system.model
         self.events, self.end = model.events, end
-        self.changed_parameters = [Symbol(word, 0) for word in model.changed_parameters]
         self._watched = [k for k, event in enumerate(self.events) if not event.period]
         conditions = [self.events[k].trigger for k in self._watched]
         self._conditions = list(map(start.system.of, conditions))

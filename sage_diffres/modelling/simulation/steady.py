@@ -144,17 +144,12 @@ def at_steady_state(start: Instant, tolerances: Tolerances, where: str = "") -> 
     raise NoSteadyStateError(f"the model reaches no steady state{where}{cause}")
 
 
-def carried_over(end: Instant) -> dict[Symbol, float]:
-    """Return the states, and the parameters that events change."""
-    changed = (Symbol(word, 0) for word in end.system.model.changed_parameters)
-    return {symbol: end.value(symbol) for symbol in (*end.system.states, *changed)}
-
-
 def steady_state(model: WrittenModel, values: Mapping[Symbol, float]) -> dict[Symbol, float]:
     """Return the limit of each state, and the last value of each parameter that events change.
 
     The ``values`` are those of the parameters, and the initial values that the model leaves open.
     """
     known = {symbol: float(value) for symbol, value in values.items()}
-    start = checked_start(System(Forms(model), {}), (), known)
-    return carried_over(at_steady_state(start, Tolerances("LSODA", 1e-10, None)))
+    system = System(Forms(model), {})
+    end = at_steady_state(checked_start(system, (), known), Tolerances("LSODA", 1e-10, None))
+    return {symbol: end.value(symbol) for symbol in (*system.states, *system.changed_parameters)}

@@ -64,6 +64,9 @@ class System:
             self.formulas = {s: formula for s, formula in self.formulas.items() if s in leaders}
         every = (Symbol(word, k) for word, order in self.orders.items() for k in range(order + 1))
         self.states = list(filter(self._is_integrated, every))
+        self.changed_parameters = [Symbol(word, 0) for word in self.model.changed_parameters]
+        # The solver may take the Jacobian matrix to be copies of its first block, of this size.
+        self.block_size = len(self.states)
         self.circuit = FloatCircuit()
         self._gates = {symbol: self.circuit.variable(symbol) for symbol in self.states}
         self._inputs_with_rates: dict[Gate, Symbol] = {}  # their derivatives are given apart
@@ -226,11 +229,6 @@ class System:
     @cached_property
     def rates(self) -> list[Gate]:
         return list(map(self._rate, self.states))
-
-    @property
-    def block_size(self) -> int:
-        """The solver may take the Jacobian matrix to be copies of its first block, of this size."""
-        return len(self.states)
 
     def changes(self, event: Event) -> dict[Symbol, Gate]:
         return {symbol: self.of(formula) for symbol, formula in event.changes.items()}
