@@ -35,7 +35,10 @@ WITHOUT_A_PAIR = {
 }
 
 # Defaults that are now written another way. The records show that they mean the same.
-RESTATED = {("DifferencePolynomialRing", "index has another default")}  # None stands for "n"
+RESTATED = {
+    ("DifferencePolynomialRing", "index has another default"),  # None stands for "n"
+    ("DiscreteModel.identifiability", "local is of another kind"),  # it may also be positional
+}
 
 
 def incompatibilities(old, new):

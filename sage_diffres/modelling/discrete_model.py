@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from sage.all import QQ, ZZ
+from sage.all import QQ, ZZ, Graphics
 
+from sage.rings.rational import Rational
 from sage.structure.element import RingElement
 
 from sage_diffres.algorithms.recurrences import routes, solving
@@ -18,6 +19,7 @@ from sage_diffres.jets.fraction import JetFraction, Symbol, variable
 from sage_diffres.modelling.arguments import model_text, names_of, one_name
 from sage_diffres.modelling.base import Model, coefficient_ring
 from sage_diffres.modelling.expressions import formulas
+from sage_diffres.modelling.expressions.float_functions import Floats
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.rational import recurrences
 from sage_diffres.modelling.forms.written import WrittenModel
@@ -37,6 +39,7 @@ from sage_diffres.modelling.readers.text import recurrences as reading
 from sage_diffres.modelling.readers.text.layout import Declarations
 from sage_diffres.modelling.report import IdentifiabilityReport
 from sage_diffres.modelling.simulation import discrete as simulation
+from sage_diffres.modelling.simulation.discrete import Values
 from sage_diffres.rings.arguments import ElementLike, Equations, Names, Substitutions
 from sage_diffres.rings.difference.elements import DifferencePolynomial
 from sage_diffres.rings.difference.polynomial_ring import DifferencePolynomialRing
@@ -76,6 +79,10 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
       (default: the defined names that no other equation uses, or failing those all defined names)
     - ``index`` -- its name (default: the one in the first shifted term)
 
+    The questions of identifiability are those of an :class:`ODEModel`. In them ``"x"`` is x(0), ``"x(3)"`` a
+    later term, and ``"x(n)"`` the whole sequence; in an answer ``x(n)`` stands for x(0). Where a verdict rests on
+    finitely many steps, its ``reason`` says how many.
+
     EXAMPLES::
 
         sage: from sage_diffres import DiscreteModel
@@ -88,6 +95,10 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
           initial values: x(0) = 0
         sage: M.input_output_equations()
         [y(t+1) - a*y(t) - b*c*u(t)]
+        sage: DiscreteModel("w(n+1) = x(n); x(n+1) = a^2*x(n); y(n) = x(n)").identifiability("a, w, w(1)")
+        a     locally
+        w(0)  nonidentifiable
+        w(1)  globally
     """
 
     _how_to_give_values = (
@@ -428,5 +439,60 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
         """
         return cls(files.decoded(*content_of(path, model), encoding), inputs, outputs, index)
 
-    simulate = simulation.simulate
-    plot = simulation.plot
+    @in_session
+    def simulate(
+        self,
+        steps: int | Iterable[int],
+        values: Values | None = None,
+        names: Names | None = None,
+        *,
+        exact: bool | None = None,
+        timeout: float | None = None,
+    ) -> dict[str, list[Rational | None]] | dict[str, Floats]:
+        r"""
+        Follow the model from index 0, and return the terms of each sequence that has an equation.
+
+        Exact terms come as lists of rational numbers, and the others as arrays. A term such as y(0), where
+        ``y(n) = x(n) - x(n-1)``, is ``None`` or not a number.
+
+        INPUT:
+
+        - ``steps`` -- the last index, or a list of indices; the states may have 10,000,000 terms in all
+        - ``values`` -- parameters, inputs, and first terms such as ``"x"`` or ``"x(1)"``. An input is a list,
+          a Python function of the index, or a formula in it.
+        - ``names`` -- what to return instead: any of the model's names
+        - ``exact`` -- by default the terms are exact unless a number has a decimal point or a function gives
+          an irrational one. Exact terms are limited to 65,536 bits, which a nonlinear map soon passes; the
+          default then turns to floating point, with a warning.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: M = DiscreteModel("x(n+1) = r*x(n)*(1 - x(n)); x(0) = 1/2")
+            sage: M.simulate(3, {"r": 3})
+            {'x': [1/2, 3/4, 9/16, 189/256]}
+            sage: M.simulate([100, 101], {"r": 3.2})["x"].round(4).tolist()
+            [0.513, 0.7995]
+        """
+        return simulation.simulate(self._written, steps, values, names, exact)
+
+    @in_session
+    def plot(
+        self,
+        steps: int | Iterable[int],
+        values: Values | None = None,
+        names: Names | None = None,
+        *,
+        timeout: float | None = None,
+        **options: object,
+    ) -> Graphics:
+        r"""
+        Plot the terms of :meth:`simulate`, joined by lines. Other ``options`` go to Sage's ``line``.
+
+        EXAMPLES::
+
+            sage: from sage_diffres import DiscreteModel
+            sage: DiscreteModel("x(n+1) = x(n)*exp(r*(1 - x(n)))").plot(30, {"r": 2.7, "x": 0.1})
+            Graphics object consisting of 1 graphics primitive
+        """
+        return simulation.plot(self._written, steps, values, names, options)

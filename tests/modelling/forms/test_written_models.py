@@ -3,13 +3,13 @@
 import pickle
 import random
 
-from sage.all import QQ, latex, pi
+from sage.all import QQ, dumps, latex, loads, pi
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from sage_diffres import ODEModel, ParseError
+from sage_diffres import DiscreteModel, ODEModel, ParseError
 from sage_diffres.modelling.forms.rational import forms
 
 HODGKIN_HUXLEY = """
@@ -204,3 +204,49 @@ def test_latex_reads_back(seed):
         f"x'' = {formula(3)}; (m*z_1)' = {formula(2)}; z_1(0) = 1/3; x'(0) = a; n = 2; y = x^n"
     )
     assert ODEModel(str(latex(M))) == M
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x' = -r*x*log(K/x)/2 - x/3; y = c*x; x(0) = x0",
+        "x' = -V*x^h/(K^h + x^h); y = c*x",
+        "x' = -a*x; z' = b*z; y = x^2; w = x*z; v = z^2",
+    ],
+)
+def test_a_reparametrized_model_is_saved_as_its_text(text):
+    model, _ = ODEModel(text).reparametrize()
+    assert loads(dumps(model)) == model
+    assert repr(loads(dumps(model))) == repr(model)
+
+
+def test_a_phase_is_saved_as_its_text():
+    model = ODEModel(
+        "x'' = -k*x^n + z*u; z = exp(-a*t); y = x/V; n = 2; from t = 1 to 3: x'' += R; at t = 5: k = k2",
+        inputs="u",
+    )
+    assert len(phases := model.phases().values()) == 3
+    for phase in phases:
+        assert loads(dumps(phase)) == phase
+        assert repr(loads(dumps(phase))) == repr(phase)
+        assert "V" not in map(str, phase.specialize({"V": 2}).parameters())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = -k*x; x(0) = 1; y = x/V; from t = 1 to 2: x' += R", "{x: 1}"),
+        ("x' = -abs(x); x(0) = c*d; c = exp(-a); d = 3; y = max(x, 2)", "{x: 3*exp(-a)}"),
+        ("x'' = piecewise(0, t < 1, -x); x(0) = a/b; x'(0) = 0", "{x: a/b, x': 0}"),
+    ],
+)
+def test_initial_values_beside_a_switch(text, expected):
+    assert str(ODEModel(text).initial_values()) == expected
+
+
+def test_a_parameter_that_starts_with_an_underscore():
+    model = ODEModel("x' = -_k*x; y = x", literal=True)
+    assert model.identifiability()["_k"] == "globally"
+    for method in (model.outputs, DiscreteModel("x(n+1) = _k*x").states):
+        with pytest.raises(ValueError, match=r"parameter _k, .* underscore; rename it"):
+            method()

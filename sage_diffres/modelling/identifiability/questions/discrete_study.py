@@ -226,6 +226,10 @@ def read_study(model: WrittenModel, options: Options) -> DiscreteStudy:
         experiments, repeats = [{}], number_of_repeats(experiments)
     model.check_has_no_switch()
     arms = tuple(_arm(model, as_experiment(given)) for given in experiments)
+    if options.sampled and not any(arm.times for arm in arms):
+        raise ValueError("sampled=True needs sample times; give an Experiment its times=")
+    if options.sampled is False:
+        arms = tuple(arm._replace(times=None) for arm in arms)
     vocabulary = arms[0].model
     if len(arms) > 1 or vocabulary is not model:
         set_names = {name for arm in arms for name in arm.resets}
