@@ -75,7 +75,7 @@ def random_model(rng):
     rates = [" - ".join(rng.sample(terms, 2)) for _ in range(2)]
     changes = ["x += 1", "z += e", "x = x/2", "z = x", "z += 0", "x = e*x", "a = e"]
     output = rng.choice(["x", "f*x", "z", "piecewise(0, t < 2, x + z)", "piecewise(x, t < 2, z)"])
-    lines = [f"x' = {rates[0]} - x", f"z' = {rates[1]}", f"y = {output}", "v' = a"]
+    lines = [f"x' = {rates[0]} - x", f"z' = {rates[1]}", f"y = {output}", "v' = a; v(0) = 0"]
     lines += [f"{name}(0) = {rng.choice(['0', '0', '1', name + '0'])}" for name in "xz"]
     lines += [f"at t = {time}: {rng.choice(changes)}" for time in ("T", "exp(S)", "5/2")]
     return ODEModel("\n".join(lines), outputs="y", nominal={"T": 0.6, "S": 0.3})
@@ -274,6 +274,19 @@ def test_a_repeated_infusion_at_rate_1(line):
     model = ODEModel("x' = -k*x; y = x\n" + line)
     assert len(model.phases()) == 2
     check(model.identifiability(), "k:g")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x' = piecewise(R, t - 24*floor(t/24) < 12, 0) - k*x; y = x",
+        "x' = R*floor(t/24) - R*floor((t - 12)/24) - k*x; y = x",
+        "x' = -k*x; y = x\nwhen rem(t, 24) >= 12, delay = 20: x += R",
+        "x' = -k*x; y = x\nwhen t >= next: x += R, next = next + 24",
+    ],
+)
+def test_a_daily_rhythm_however_it_is_written(text):
+    check(ODEModel(text).identifiability(), "R:g k:g")
 
 
 def test_phases_that_never_repeat_are_refused_with_a_public_error():

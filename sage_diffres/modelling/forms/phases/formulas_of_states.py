@@ -51,11 +51,14 @@ def formula_of(value: JetFraction, of_symbol: Callable[[Symbol], Node] = leaf) -
         return node if power == 1 else formulas.power(node, formulas.number(power))
 
     def polynomial(part: JetFraction) -> Node:
-        terms = (
-            [formulas.number(c), *(factor(*pair) for pair in powers)] for powers, c in part.terms()
-        )
-        return formulas.total(list(map(formulas.product, terms)))
+        added, subtracted = list[Node](), list[Node]()
+        for powers, c in part.terms():
+            term = formulas.product([formulas.number(abs(c)), *(factor(*pair) for pair in powers)])
+            (added if c > 0 else subtracted).append(term)
+        return formulas.total(added, subtracted)
 
+    if value.is_number():
+        return formulas.number(value.leading_number())
     return formulas.product([polynomial(value)], [polynomial(value.denominator())])
 
 

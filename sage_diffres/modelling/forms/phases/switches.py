@@ -24,6 +24,7 @@ from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.syntax.parser import SYNONYMS, Node
 
 _LOGIC = ("and", "or", "xor", "not")
+FEW_TURNS = 2  # of one switch or trigger; with more, it counts as recurring
 _LARGEST_LOGARITHM = 200  # of a number that only puts moments in order
 
 
@@ -130,6 +131,7 @@ class Clock:
         self.turning: list[JetFraction] = []
         self.signs: list[tuple[JetFraction, int]] = []
         self._time = Symbol(model.time, 0)
+        self._turns: dict[int, tuple[Node, set[Any]]] = {}  # the switch keeps its id in use
         self._passed: set[JetFraction] = set()
         self._readings: dict[int, _Reading] = {}  # by the id of a switch of the model
         nodes = (node for tree in model.sides() for node in formulas.nodes(tree))
@@ -249,12 +251,18 @@ class Clock:
             raise _NotLinearError
         return self.read(parts[-1])
 
-    def _branch(self, word: str, written: Sequence[Node]) -> Node:
-        if word == "piecewise":
-            return self._piecewise(written)
-        if word in _LOGIC:
-            return formulas.number(self._logic(word, written))
-        parts = list(map(self._timed, written))
+    def _branch(self, switch: Node) -> Node:
+        if switch.value == "piecewise":
+            return self._piecewise(switch.children)
+        if switch.value in _LOGIC:
+            return formulas.number(self._logic(switch.value, switch.children))
+        parts = list(map(self._timed, switch.children))
+        first = len(self.upcoming)
+        branch = self._by_signs(switch.value, parts)
+        self._mark_recurring(switch, first)
+        return branch
+
+    def _by_signs(self, word: str, parts: Sequence[Node]) -> Node:
         first, *others = values = list(map(self._fraction, parts))
         if word in COMPARISONS:
             return formulas.number(COMPARISONS[word](self._sign(first - others[0]), 0))
@@ -296,10 +304,17 @@ class Clock:
             self.upcoming.append(until)
         return branch
 
+    def _mark_recurring(self, switch: Node, first: int) -> None:
+        """A switch that has turned often is driven by something that recurs, as t - floor(t) < 1/2 is."""
+        _, turns = self._turns.setdefault(id(switch), (switch, set()))
+        turns.update(moment.number for moment in self.upcoming[first:] if not moment.recurs)
+        if len(turns) > max(FEW_TURNS, len(switch.children)):
+            self.upcoming[first:] = [m._replace(recurs=True) for m in self.upcoming[first:]]
+
     def _taken(self, switch: Node) -> Node:
         first = len(self.upcoming)
         try:
-            branch = self._branch(switch.value, switch.children)
+            branch = self._branch(switch)
         except (_NotLinearError, ZeroDivisionError):
             return switch
         if self.is_just_after and id(switch) in self._switches:

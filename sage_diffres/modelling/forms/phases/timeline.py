@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from sage_diffres.modelling.ode.simulated import WithSimulation
 
 _MOST_PHASES = 20_000  # that are followed
-_RECURRING_PHASES = 400  # that are followed after the last moment that comes only once
+_RECURRING_PHASES = 400  # that must bring nothing new before the rest is cut, or may all be new
 _TRIAL_PLACES = 40  # binary places between a trial value and 1
 _RANDOM_TRIALS = 4
 _SHIFT = QQ(2) ** -40  # the relative change of a nominal value that parts two moments
@@ -55,12 +55,6 @@ class Phase(NamedTuple):
     steady: Mapping[Symbol, float] | None = None  # if it lasts until a steady state, an estimate
     orders: tuple[str, ...] = ()  # what those numbers decided, such as "T1 < T2"
 
-    @property
-    def shape(self) -> tuple[object, ...]:
-        """What is the same in phases that repeat."""
-        others = self.model.outputs, frozenset(names_in(self.start)), self.steady is None
-        return _texts(self.changes), _texts(self.model.formulas), *others
-
     def joined(self, later: Phase) -> Phase:
         """Return this phase, lasting until the end of the next one."""
         length = later.length and self.length + later.length
@@ -74,8 +68,21 @@ class Timeline(NamedTuple):
     is_cut: bool = False
 
 
-def _texts(table: Mapping[Symbol, Node]) -> tuple[tuple[Symbol, str], ...]:
-    return tuple((symbol, formulas.text(node)) for symbol, node in table.items())
+class Shapes:
+    """Gives what is the same in phases that repeat. A formula that they share is written out once."""
+
+    def __init__(self) -> None:
+        self._texts: dict[int, tuple[Node, str]] = {}  # the node keeps its id in use
+
+    def texts(self, table: Mapping[Symbol, Node]) -> tuple[tuple[Symbol, str], ...]:
+        for node in table.values():
+            if id(node) not in self._texts:
+                self._texts[id(node)] = node, formulas.text(node)
+        return tuple((symbol, self._texts[id(node)][1]) for symbol, node in table.items())
+
+    def __call__(self, phase: Phase) -> tuple[object, ...]:
+        others = phase.model.outputs, frozenset(names_in(phase.start)), phase.steady is None
+        return self.texts(phase.changes), self.texts(phase.model.formulas), *others
 
 
 def has_phases(model: WrittenModel) -> bool:
@@ -87,7 +94,7 @@ def has_phases(model: WrittenModel) -> bool:
 def repetitions(phases: Sequence[Phase]) -> list[int]:
     """Count how often the transition into each phase has come, since the last one of a new kind."""
     counts, kinds, since = [1], set[object](), Counter[object]()
-    for transition in itertools.pairwise(phase.shape for phase in phases):
+    for transition in itertools.pairwise(map(Shapes(), phases)):
         if transition not in kinds:
             kinds.add(transition)
             since.clear()
@@ -126,14 +133,14 @@ def _inequality(value: JetFraction, sign: int) -> str | None:
         formulas.text(formula_of(from_terms((m, abs(c)) for m, c in value.terms() if c * side > 0)))
         for side in (-1, 1)
     )
-    return f"{left} {relation} {right}"
+    return f"{left} < {right}" if sign else f"{right} = {left}"
 
 
 def _merged(phases: Sequence[Phase]) -> list[Phase]:
     """Join each phase at whose start nothing happens to the one before."""
-    found = [phases[0]]
+    found, texts = [phases[0]], Shapes().texts
     for phase in phases[1:]:
-        if phase.changes or _texts(phase.model.formulas) != _texts(found[-1].model.formulas):
+        if phase.changes or texts(phase.model.formulas) != texts(found[-1].model.formulas):
             found.append(phase)
         else:
             found[-1] = found[-1].joined(phase)
@@ -173,25 +180,48 @@ class _Trial(NamedTuple):
     coinciding: set[str]
 
 
+class _Repeating:
+    """Tells when the phases have begun to repeat, so that no new kind is to be expected.
+
+    Every moment to come must then recur, the rarest must have come three times, and the last ``quiet``
+    transitions must all be of kinds that came before.
+    """
+
+    def __init__(self, walk: Walk, end: Any) -> None:
+        self.walk, self.end = walk, end
+        self.quiet = self.new_kinds = 0  # the latter counts only those at recurring moments
+        self._shapes, self._last = Shapes(), tuple[object, ...]()
+        self._kinds, self._horizon = set[object](), None
+
+    def add(self, phase: Phase) -> None:
+        transition = self._last, self._shapes(phase)
+        self._last = transition[1]
+        self.quiet += 1
+        if transition not in self._kinds:
+            self._kinds.add(transition)
+            self.quiet, self.new_kinds = 0, self.new_kinds + self.walk.moment.recurs
+        if not all(moment.recurs for moment in self.walk.upcoming()):
+            self.quiet, self._horizon = 0, None
+        elif self._horizon is None:
+            now = self.walk.moment.number
+            latest = max((moment.number for moment in self.walk.upcoming()), default=now)
+            self._horizon = now + 3 * (latest - now) if self.end == math.inf else self.end
+
+    def is_certain(self) -> bool:
+        return self.quiet >= _RECURRING_PHASES and self.walk.moment.number > self._horizon
+
+
 def _followed(model: WrittenModel, number_of: Callable[[str], Any], end: Any, most: int) -> _Trial:
-    """Recurring moments without an end are followed until even the rarest has come three times."""
     walk, phases, coinciding = Walk(model, number_of), list[Phase](), set[str]()
-    first_recurring, horizon = 0, None
+    repeating = _Repeating(walk, end)
     for phase in itertools.islice(_phases(walk, end), most):
         phases.append(phase)
         coinciding.update(*(names_in(moment - phase.start) for moment in walk.coinciding))
-        if not all(moment.recurs for moment in walk.upcoming()):
-            first_recurring, horizon = len(phases), None
-        elif horizon is None:
-            now = walk.moment.number
-            latest = max((moment.number for moment in walk.upcoming()), default=now)
-            horizon = now + 3 * (latest - now) if end == math.inf else end
-        elif len(phases) >= first_recurring + _RECURRING_PHASES and walk.moment.number > horizon:
+        repeating.add(phase)
+        if repeating.is_certain() or repeating.new_kinds > _RECURRING_PHASES:
             break
-    if is_cut := phases[-1].length is not None:
-        recurring = phases[first_recurring:]
-        if not recurring or 2 * len(without_last_repetitions(recurring, 1)) >= len(recurring):
-            return _Trial(None, len(phases), coinciding)
+    if (is_cut := phases[-1].length is not None) and repeating.quiet < _RECURRING_PHASES:
+        return _Trial(None, len(phases), coinciding)
     kept = every = _merged(phases)
     if end == math.inf:
         kept = without_last_repetitions(every, useful_repetitions(model))

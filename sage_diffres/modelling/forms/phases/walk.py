@@ -22,7 +22,7 @@ from sage_diffres.modelling.forms.phases.formulas_of_states import (
     with_formulas,
     with_images,
 )
-from sage_diffres.modelling.forms.phases.switches import Clock, Moment, earliest
+from sage_diffres.modelling.forms.phases.switches import FEW_TURNS, Clock, Moment, earliest
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.syntax.parser import AT_EXECUTION, Node
 
@@ -90,6 +90,7 @@ class Walk:
         self.made: dict[Symbol, Node] = {}
         self.coinciding: set[JetFraction] = set()
         self._was_true = [not event.may_fire_at_start for event in model.events]
+        self._counts = [0] * len(model.events)  # of how often each was triggered
         self._due: list[_Due] = []
         self._watched = set(range(len(model.events)))  # the triggers that may turn now
         self._turns: dict[int, Moment] = {}  # when each of the others may
@@ -97,6 +98,11 @@ class Walk:
         self._switch_turns: list[Moment] = []
         self._changed = set[str]()  # parameters
         self._is_outdated = True  # whether a parameter has changed since the smooth model was read
+        self._fixed = {  # the formulas that are the same in all phases
+            symbol: node
+            for symbol, node in self.model.formulas.items()
+            if not formulas.has_switch(node) and formulas.names(node).isdisjoint(firsts)
+        }
         self._triggers_with: dict[str, list[int]] = {name: [] for name in firsts}
         for place, event in enumerate(model.events):
             for name in self.model.reached([event.trigger]).intersection(firsts):
@@ -116,9 +122,9 @@ class Walk:
             raise self._refusal(event, cause)
         return found
 
-    def _later(self, event: Event, wait: Node, recurs: bool = False) -> Moment:
+    def _later(self, event: Event, wait: Node, recurs: bool) -> Moment:
         number, formula, _ = self._constant(event, wait)
-        if number < 0 or (recurs and not number):
+        if number < 0 or (wait is event.period and not number):
             raise self._refusal(event, f"{formulas.text(wait)[:80]} is not positive")
         return Moment(self.moment.number + number, self.moment.formula + formula, recurs)
 
@@ -158,7 +164,9 @@ class Walk:
             return
         if event.period:
             self._due.append(_Due(self._later(event, event.period, True), place, None, True))
-        moment = self._later(event, event.delay) if event.delay else self.moment
+        self._counts[place] += 1
+        recurs = self._counts[place] > FEW_TURNS
+        moment = self._later(event, event.delay, recurs) if event.delay else self.moment
         changes = self._new_values(event) if event.uses_values_at_trigger else None
         if changes and moment.number > self.moment.number and self._has_states(changes):
             raise self._refusal(event, "it uses the states of an earlier time")
@@ -232,7 +240,10 @@ class Walk:
         turn, clock = earliest(self._switch_turns), self.clock
         if self._is_outdated or (turn and turn.number <= self.moment.number):
             clock.is_just_after, clock.upcoming = True, []
-            table = {symbol: clock.read(node) for symbol, node in self.model.formulas.items()}
+            table = {
+                symbol: self._fixed.get(symbol) or clock.read(node)
+                for symbol, node in self.model.formulas.items()
+            }
             self.smooth, self._switch_turns = with_formulas(self.model, table), clock.upcoming
             self._is_outdated = False
 

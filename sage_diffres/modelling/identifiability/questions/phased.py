@@ -87,7 +87,7 @@ def _first_copy(segment: Segment) -> _Copy:
     return _Copy(replace(start, outputs=()), is_exact=True)
 
 
-def _shape_for_any_dose(phase: Phase) -> tuple[object, ...]:
+def _with_unit_doses(phase: Phase) -> Phase:
     """A map that commutes with one bolus into a generic state commutes with that of any size."""
 
     def of_size_one(symbol: Symbol, node: Node) -> Node:
@@ -97,7 +97,7 @@ def _shape_for_any_dose(phase: Phase) -> tuple[object, ...]:
         is_bolus = formulas.text(old) == formulas.text(leaf(symbol)) and formulas.exact(dose, {})
         return formulas.total([old, formulas.number(1)]) if is_bolus else node
 
-    return phase._replace(changes={s: of_size_one(s, f) for s, f in phase.changes.items()}).shape
+    return phase._replace(changes={s: of_size_one(s, f) for s, f in phase.changes.items()})
 
 
 def _later_copies(run: Sequence[Segment]) -> Iterator[_Copy]:
@@ -105,7 +105,7 @@ def _later_copies(run: Sequence[Segment]) -> Iterator[_Copy]:
         yield _entering(run[0])
     phases, seen = [segment.phase for segment in run], Counter[object]()
     most, counts = timeline.useful_repetitions(phases[0].model), timeline.repetitions(phases)
-    transitions = itertools.pairwise(map(_shape_for_any_dose, phases))
+    transitions = itertools.pairwise(map(timeline.Shapes(), map(_with_unit_doses, phases)))
     for (earlier, later), transition, count in zip(
         itertools.pairwise(run), transitions, counts[1:]
     ):
@@ -407,6 +407,6 @@ class Phased:
                 "is generic, apart from polynomials in the time and conserved sums."
             )
         if self.orders:
-            yield f"The order of the phases is that of the nominal values: {_listed(self.orders)}."
+            yield f"The nominal values give the order of the phases, so this is assumed: {_listed(self.orders)}."
         if shown := [formulas.text(formula_of(moment)) for moment in self._shown.values()]:
             yield f"The outputs show when a change comes, so these are known: {_listed(shown)}."
