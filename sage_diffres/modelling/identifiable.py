@@ -362,7 +362,13 @@ class IdentifiableInTime(Identifiable):
         return tower.decode(ring.base_ring(), value)
 
     def _setting(self, options: Options) -> Setting:
-        return self._warned(setting(self._study(options), options))
+        """An answer that is no report has no place for the order of the phases that it assumes."""
+        given = self._warned(setting(self._study(options), options))
+        if given.phased and given.phased.orders:
+            doubts.warn(
+                f"this assumes the order of the nominal values: {listing(given.phased.orders)}"
+            )
+        return given
 
     @staticmethod
     def _warned(given: Setting) -> Setting:

@@ -151,7 +151,8 @@ def test_a_few_samples_in_three_forms(seed, tmp_path):
     P, arms = study.petab(tmp_path, times), study.arms(events=study.dose, times=times)
     assert dict(study.typed().identifiability(names, experiments=arms)) == expected
     assert dict(P.identifiability(names, sampled=True)) == expected
-    assert dict(P.model().identifiability(names, experiments=P.experiments())) == expected
+    listed = P.model().identifiability(experiments=P.experiments())
+    assert {name: listed.get(name, "nonidentifiable") for name in names} == expected
 
 
 def test_study_arms():
@@ -339,3 +340,9 @@ def test_local_rows_say_at_least():
     report = ODEModel("x' = -a*x; y = x").identifiability("a", local=True)
     assert (report["a"], repr(report)) == ("locally", "a  at least locally")
     assert repr(pickle.loads(pickle.dumps(report))) == repr(report)
+
+
+def test_an_order_from_nominal_values_is_never_silent():
+    text = "x' = -k*x; x(0) = 0; y = x; at t = T1: x += D1; at t = T2: x += D2"
+    with pytest.warns(UserWarning, match="T1 < T2"):
+        assert ODEModel(text, nominal={"T1": 1, "T2": 2}).number_of_solutions() == 1
