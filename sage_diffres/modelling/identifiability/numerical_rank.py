@@ -1,8 +1,8 @@
 """The rank of a matrix that is known up to an error, and the vectors in the span of its rows.
 
-By Weyl's inequality, a singular value above the norm of the error is not zero. One below it may be
-zero or not. It counts as zero only after a wide gap, and if it differs between two computations, as
-noise does.
+By Weyl's inequality, a singular value above the norm of the error is not zero. Nor is a smaller one, if
+the error is still smaller in its own directions. Any other counts as zero only after a wide gap, and if
+it differs between two computations, as noise does.
 """
 
 from __future__ import annotations
@@ -39,6 +39,9 @@ class Estimate(NamedTuple):
         is_zero = (self.fine == 0) & (self.coarse == 0)
         return np.where(is_zero, 0, 2 * np.abs(self.fine - self.coarse) + self.floor)
 
+    def divided(self, divisors: Floats) -> Estimate:
+        return Estimate(*(part / divisors for part in self))
+
     def rows(self, chosen: object) -> Estimate:
         return Estimate(*(part[chosen] for part in self))  # type: ignore[call-overload]
 
@@ -58,11 +61,15 @@ class Distance(NamedTuple):
     varies: float
 
 
-def _scales(matrix: Floats, errors: Floats, axis: int) -> Floats:
-    found = np.maximum(
-        np.abs(matrix).max(axis, initial=0), errors.max(axis, initial=0) / _SCALED_ERROR
+def _norm(matrix: Floats) -> float:
+    return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
+
+
+def _scales(estimate: Estimate, axis: int) -> Floats:
+    sizes = np.maximum(np.abs(estimate.fine), estimate.errors() / _SCALED_ERROR).max(
+        axis, initial=0
     )
-    return np.where(found > 0, found, 1)
+    return np.where(sizes > 0, sizes, 1)
 
 
 class NumericalRank:
@@ -70,22 +77,33 @@ class NumericalRank:
 
     def __init__(self, estimate: Estimate) -> None:
         estimate = estimate.rows((estimate.fine != 0).any(axis=1))
-        fine, coarse, errors = estimate.fine, estimate.coarse, estimate.errors()
-        self._column_scales = np.ones(fine.shape[1])
+        self._column_scales = np.ones(estimate.fine.shape[1])
         for _ in range(3):
-            rows = _scales(fine, errors, 1)[:, None]
-            columns = _scales(fine / rows, errors / rows, 0)
-            fine, coarse, errors = (part / rows / columns for part in (fine, coarse, errors))
+            rows = _scales(estimate, 1)[:, None]
+            columns = _scales(estimate.divided(rows), 0)
+            estimate = estimate.divided(rows * columns)
             self._column_scales *= columns
-        (self.values, self._vectors), (others, self._other_vectors) = map(
-            _decomposed, (fine, coarse)
-        )
+        fine, coarse, _ = estimate
+        left, self.values, self._vectors = _decomposed(fine)
+        _, others, self._other_vectors = _decomposed(coarse)
         self._rounding = _ROUNDING * self.values.max(initial=0)
-        self.error = float(np.linalg.norm(errors, 2) + self._rounding) if errors.size else 0.0
-        self.least = self.most = int((self.values > _CLEAR * self.error).sum())
+        self.error = _norm(estimate.errors()) + self._rounding
+        self.least = int((self.values > _CLEAR * self.error).sum())
+        common = _norm(np.where(fine == 0, 0, estimate.floor)) + self._rounding
+        change = left.T @ (fine - coarse) @ self._vectors.T
+        while self._survives(change, self.least + 1, common):
+            self.least += 1
+        self.most = self.least
         self.possible = min(len(fine), int((fine != 0).any(axis=0).sum()))
         while self.most < self.possible and not self._is_zero(self.most, others[self.most]):
             self.most += 1
+
+    def _survives(self, change: Floats, count: int, common: float) -> bool:
+        """With the first singular values D, the matrix D + E is regular if |D^(-1/2) E D^(-1/2)| < 1."""
+        if count > len(self.values) or self.values[count - 1] <= 3 * common:
+            return False
+        roots = np.sqrt(self.values[:count])
+        return _norm(change[:count, :count] / np.outer(roots, roots)) < _SAME
 
     def _is_zero(self, position: int, other: float) -> bool:
         value = self.values[position]
@@ -95,9 +113,8 @@ class NumericalRank:
 
     def _distance(self, vector: Estimate, rank: int) -> Distance:
         """A combination of the rows with weights w is off by at most |w| times the error."""
-        fine, coarse, errors = (
-            part / self._column_scales for part in (vector.fine, vector.coarse, vector.errors())
-        )
+        vector = vector.divided(self._column_scales)
+        fine, coarse, errors = vector.fine, vector.coarse, vector.errors()
         if (np.abs(fine) <= errors).all():  # a constant
             return Distance(0, 0, 0)
         length = np.linalg.norm(fine)
@@ -147,9 +164,9 @@ class NumericalRank:
         return sorted(found)
 
 
-def _decomposed(matrix: Floats) -> tuple[Floats, Floats]:
-    """Return a singular value for each column, and the right singular vectors as rows."""
+def _decomposed(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return U, the singular values and the transpose of V, with a value for each column."""
     height, width = matrix.shape
     square = np.vstack([matrix, np.zeros((max(width - height, 0), width))])
-    _, values, vectors = np.linalg.svd(square, full_matrices=False)
-    return values, vectors
+    left, values, vectors = np.linalg.svd(square, full_matrices=False)
+    return left[:height], values, vectors

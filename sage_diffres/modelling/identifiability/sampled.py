@@ -123,7 +123,8 @@ class _Question:
         for direction in (1, -1):
             if (point := self._with_time_scale(first, direction)) != first:
                 yield point
-        yield self.near_nominal(spread)
+        if any(arm.moving_jumps() for arm in self.arms):  # a sample may have been too near a jump
+            yield self.near_nominal(spread)
 
     def data(self) -> str:
         counts = ((self.measurements, "measurement"), (self.curves, "whole curve"))

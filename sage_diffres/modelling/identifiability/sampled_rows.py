@@ -30,7 +30,7 @@ from sage_diffres.runtime import work
 from sage_diffres.syntax.parser import Node
 
 _STEP = 2e-3  # of a difference quotient, in the logarithm of an unknown
-_COMMON_ERROR = 1e-12  # of an entry, relative to it
+_COMMON_ERROR = 1e-13  # of an entry, relative to it
 _ROUNDING = 1e-14  # of a sample, relative to the largest value of its output until then
 _STEADY_ERROR = 1e-11  # the same at a steady state
 _FEW_TIMES, _MANY_TIMES = 16, 60  # on a curve that is only looked at, and on one that is known

@@ -89,16 +89,15 @@ def course(
     times: Floats,
     tolerances: Tolerances,
     on_event: OnEvent | None = None,
+    limits: Sequence[stops.Stretch] = (),
 ) -> Course:
     """Follow some gates. A time at which an event is due gets the values after it.
 
-    Radicands are also looked at between the ``times``.
+    Radicands are also looked at between the ``times``. Their gaps limit the steps, unless other
+    ``limits`` are given.
     """
-    system, limits, results = (
-        start.system,
-        list(stops.even_stretches(times)),
-        _Results(start, gates),
-    )
+    system, results = start.system, _Results(start, gates)
+    limits = limits or list(stops.even_stretches(times))
     solver = Solver(start, results.circuit, limits)
     between = np.linspace(0, times[-1], _RADICAND_SAMPLES if results.powers else 0)
     grid, columns = np.unique(np.concatenate([times, between]), return_inverse=True)

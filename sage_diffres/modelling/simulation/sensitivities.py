@@ -20,14 +20,14 @@ from sage_diffres.modelling.simulation.course import course, default_tolerance
 from sage_diffres.modelling.simulation.instants import Instant
 from sage_diffres.modelling.simulation.running import checked_start
 from sage_diffres.modelling.simulation.solver import Tolerances
+from sage_diffres.modelling.simulation.stops import Stretch
 from sage_diffres.modelling.simulation.system import Given, System
 
 # The nonzero derivatives of each symbol, by the numbers of the unknowns.
 Gradients: TypeAlias = Mapping[Symbol, Mapping[int, float]]
+_FEWEST_STEPS = 50
 _ROUGH = Tolerances("LSODA", 1e-6, None)
-_SMALLEST_SCALE = (
-    1e-2  # of a sensitivity's absolute tolerance, relative to the largest value of its state
-)
+_SMALLEST_SCALE = 1e-3  # of the absolute tolerance of a state, relative to its size
 
 
 def _sensitivity(symbol: Symbol, unknown: int) -> Symbol:
@@ -129,19 +129,19 @@ class VariationalSystem(System):
         plain = self.plain_start.system
         grid = np.union1d(times[-1:], np.linspace(0, times[-1], 20))
         rows = course(self.plain_start, [plain[s] for s in plain.states], grid, _ROUGH).rows
-        sizes = np.abs(rows).max(axis=1)
-        least = default_tolerance(
-            relative, np.concatenate([rows[:, 0], sizes[sizes > 1e-12 * sizes.max()]])
-        )
-        scaled = np.maximum(relative * _SMALLEST_SCALE * sizes, least)
-        absolute = np.concatenate([np.full(len(sizes), least), np.tile(scaled, len(self._moving))])
+        first, largest = np.abs(rows[:, 0]), np.abs(rows).max(axis=1)
+        least = default_tolerance(relative, first)
+        sizes = np.where(first > 0, first, _SMALLEST_SCALE * largest)
+        own = np.where(sizes > 0, relative * _SMALLEST_SCALE * sizes, least)
+        blocks = [own, *[np.maximum(relative * largest, own)] * len(self._moving)]
+        absolute = np.maximum(np.concatenate(blocks), _SMALLEST_SCALE**2 * least)
         return Tolerances("LSODA", relative, absolute)
 
     def along(self, gates: Sequence[Gate], times: Floats, relative: float) -> Floats:
         """Return a table for each gate, with a row for each time."""
         every, (rows, columns) = self._with_gradients(gates)
         found = np.zeros((len(gates), len(times), 1 + self._count))
-        found[rows, :, columns] = course(
-            self.start, every, times, self._tolerances(times, relative)
-        ).rows
+        limits = [Stretch(0, times[-1], times[-1] / _FEWEST_STEPS)]  # each new start is dear
+        run = course(self.start, every, times, self._tolerances(times, relative), limits=limits)
+        found[rows, :, columns] = run.rows
         return found
