@@ -140,6 +140,14 @@ def test_a_bolus_into_an_empty_compartment_scales_as_an_initial_value(dosed, sta
     assert first.scalings() == second.scalings()
 
 
+def test_an_initial_value_that_is_lost_fixes_no_unit():
+    reset = ODEModel("x' = -k*x; x(0) = 1; y = x/V; at t = 0: x = D")
+    assert reset.scalings() == [{"D": 1, "V": 1, "x": 1}]
+    fed = ODEModel("x' = s - k*x; x(0) = 1; y = x/V; at t = 1: x += D")
+    assert fed.scalings() == []
+    assert fed.scalings(experiments=[Experiment(steady=True)]) == [{"D": 1, "V": 1, "s": 1, "x": 1}]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_scalings_are_those_that_keep_the_simulated_curves(seed):
     """Every state is measured through a factor of its own, so each scaling of the data is one of the equations."""
@@ -230,6 +238,40 @@ def test_equal_nominal_times_do_not_make_two_moments_one():
 def test_the_true_length_of_a_phase_counts(text, function, other, word):
     report = ODEModel(text).identifiability([function, other])
     assert (report[function], report[other]) == (word, "nonidentifiable")
+
+
+@pytest.mark.parametrize("transfer", ["k*x", "k*x/(1 + x)"])
+def test_the_total_amount_after_an_infusion(transfer):
+    model = ODEModel(
+        f"x' = -{transfer}; w' = {transfer}; x(0) = B; w(0) = 0; z' = 0; z(0) = 0; y = z\n"
+        "from t = 0 to 2: x' += R\nat t = 2: z += x + w"
+    )
+    assert list(model.identifiability("B + 2*R, B + R").values()) == ["globally", "nonidentifiable"]
+
+
+def test_polynomial_motion_that_is_not_triangular():
+    """The difference is 1 + r*t, so x(2) = 1 + 2*(a + r + a*r)."""
+    model = ODEModel(
+        "x' = a*(x - w) + r; w' = a*(x - w); x(0) = 1; w(0) = 0; z' = 0; z(0) = 0; y = z; at t = 2: z += x"
+    )
+    assert list(model.identifiability("a + r + a*r, a + r").values()) == [
+        "globally",
+        "nonidentifiable",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rate", "jump"), [(1, "a + 2*r"), (2, "a*exp(-2) + r*(exp(-2) - exp(-4))")]
+)
+def test_a_chain_of_decays_has_its_true_length(rate, jump):
+    model = ODEModel(RAMP.replace("= r", "= w - x") + f"w' = -{rate}*w; w(0) = r; at t = 2: z += x")
+    report = model.identifiability([jump, "a + r"], local=True)
+    assert list(report.values()) == ["locally", "nonidentifiable"]
+
+
+def test_a_parameter_that_only_the_true_length_gives():
+    text = RAMP.replace("= a", "= a - 2*r") + "w' = -k*w; v = w\nat t = 2: z += x"
+    check(ODEModel(text).identifiability(), "a:g r:n k:g")
 
 
 def test_equal_lengths_tell_the_same_whatever_else_moves():

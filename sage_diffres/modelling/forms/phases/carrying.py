@@ -1,14 +1,14 @@
 """What formulas can say of the state that each phase hands to the next.
 
-A state that is at rest keeps its value, and so does a linear first integral. A state that is a polynomial
-in the time has a formula, as has a steady state that follows from linear equations. Every other state gets
+A state that is at rest keeps its value, and so does a linear first integral. A state, or a sum of states, that is a
+polynomial in the time has a formula, as has a steady state that follows from linear equations. Every other state gets
 an *end value*: a new unknown, which in truth is some transcendental function of the parameters.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
 from sage_diffres.modelling.expressions import formulas
@@ -17,7 +17,9 @@ from sage_diffres.modelling.expressions.evaluation import Fingerprints, Singular
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.circuits import ModelCircuit
 from sage_diffres.modelling.forms.phases import flows
+from sage_diffres.modelling.forms.phases.flows import Flow, Weights
 from sage_diffres.modelling.forms.phases.formulas_of_states import (
+    derivatives_in,
     formula_of,
     fraction_of,
     in_states,
@@ -29,12 +31,14 @@ from sage_diffres.modelling.forms.phases.formulas_of_states import (
 from sage_diffres.modelling.forms.phases.timeline import Phase
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability.phases import steady_states
-from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
+from sage_diffres.modelling.identifiability.phases.conservation import Laws, linear_laws
 from sage_diffres.runtime import work
 from sage_diffres.syntax.parser import Node
 from sage_diffres.syntax.tokens import ParseError
 
 Values = Mapping[Symbol, Node]
+Sums = Mapping[Symbol, tuple[Weights, Node]]  # each with its value, under a state of weight 1
+_MOST_IN_SUMS = 12  # states, among which sums with a closed form are looked for
 
 
 class Segment(NamedTuple):
@@ -73,12 +77,10 @@ def _changed(state: Values, changes: Values) -> Values:
     return found
 
 
-def _conserved(law: Mapping[Symbol, Any], pivot: Symbol, entry: Values, exit: Values) -> Node:
-    def terms(values: Values) -> Iterator[Node]:
-        others = (symbol for symbol in law if symbol != pivot)
-        return (formulas.product([formulas.number(law[s]), values[s]]) for s in others)
-
-    return simplified(formulas.total([entry[pivot], *terms(entry)], list(terms(exit))))
+def _weighted(weights: Weights, values: Values) -> Node:
+    return formulas.total(
+        [formulas.product([formulas.number(w), values[s]]) for s, w in weights.items()]
+    )
 
 
 class Carrier:
@@ -89,8 +91,8 @@ class Carrier:
         self._fingerprints = Fingerprints(self.circuit, *circuits.random_prime(model), {})
         self._extents = formulas.Extents()
         self._end_values = set[str]()
-        self._laws: dict[object, Mapping[Symbol, Mapping[Symbol, Any]]] = {}
-        self._solutions: dict[object, dict[Symbol, flows.Solution]] = {}
+        self._laws: dict[object, Laws] = {}
+        self._flows: dict[object, Flow] = {}
 
     def holding(self, model: WrittenModel, values: Values) -> ModelCircuit:
         """Return the formulas of a model in which some states or inputs stand still at these values."""
@@ -115,65 +117,104 @@ class Carrier:
         built = self.holding(segment.phase.model, segment.held)
         return {symbol: built.rate(symbol) for symbol in segment.moving}
 
-    def _solved(self, segment: Segment, with_exponentials: bool) -> dict[Symbol, flows.Solution]:
-        """Only a rate whose slot holds no unsolved state is multiplied out."""
-        model, time = segment.phase.model, Symbol(segment.phase.model.time, 0)
-        needs = {s: set(self.circuit.variables([f])) for s, f in self.rates(segment).items()}
-        varying = {s for some in needs.values() for s in some if s.name in model.inputs}
-        varying.update(needs)
-        solved = {time: flows.of_the_time(time)}
-        while ready := [
-            s
-            for s, some in needs.items()
-            if varying & some <= {*solved, *([s] if with_exponentials else [])}
-        ]:
+    def _forced_sums(self, rates: Mapping[Symbol, Slot], varying: set[Symbol]) -> Laws:
+        """Return the sums whose rates stay the same when the ``varying`` names get other values."""
+
+        def other(symbol: Symbol) -> Symbol:
+            return (
+                Symbol(hidden(f"other {symbol.name}"), symbol.order)
+                if symbol in varying
+                else symbol
+            )
+
+        copies = self.circuit.renamed(rates.values(), other)
+        changes = {
+            s: self.circuit.sum([(1, rate), (-1, copies[rate])]) for s, rate in rates.items()
+        }
+        return linear_laws(self.circuit, changes)
+
+    def _flow(self, segment: Segment, with_exponentials: bool) -> Flow:
+        """A rate is multiplied out only if the variables of its slot leave it a chance."""
+        model, left = segment.phase.model, self.rates(segment)
+        needs = {symbol: set(self.circuit.variables([rate])) for symbol, rate in left.items()}
+        unsolved = {s for some in needs.values() for s in some if s.name in model.inputs} | set(
+            left
+        )
+        # The derivative of a definition stays a symbol in a fraction, and is never solved.
+        others = (s for node in model.formulas.values() for s in derivatives_in(node))
+        moving = unsolved.union(others, (Symbol(name, 0) for name in model.inputs))
+        flow = Flow(Symbol(model.time, 0), moving - segment.resting, with_exponentials)
+
+        def rate(state: Symbol) -> JetFraction:
+            node = in_states(model, leaf(Symbol(state.name, state.order + 1)))
+            return fraction_of(with_values(model, with_images(node, segment.held.get)))
+
+        def is_ready(state: Symbol) -> bool:
+            return unsolved & needs[state] <= ({state} if with_exponentials else set())
+
+        while ready := list(filter(is_ready, needs)):
             for state in ready:
                 del needs[state]
-                node = in_states(model, leaf(Symbol(state.name, state.order + 1)))
-                rate = fraction_of(with_values(model, with_images(node, segment.held.get)))
-                others = (s for s in rate.symbols() if s.name in model.varying)
-                moving = {time, *varying, *others} - segment.resting
-                if (found := flows.extended(solved, state, rate, moving)) is not None:
-                    solved[state] = found
-        return {symbol: found for symbol, found in solved.items() if symbol != time}
+                if flow.solve(state, rate(state)):
+                    unsolved.remove(state)
+                    del left[state]
+        if 1 < len(left) <= _MOST_IN_SUMS and (sums := self._forced_sums(left, unsolved)):
+            flow.solve_sums(sums, {state: rate(state) for state in left})
+        return flow
 
-    def solutions(self, segment: Segment, with_exponentials: bool) -> dict[Symbol, flows.Solution]:
-        """Return the closed forms of those moving states that have one."""
+    def flow(self, segment: Segment, with_exponentials: bool) -> Flow:
+        """Return the closed forms of those moving states, and sums of them, that have one."""
         key = with_exponentials, *self.rates(segment).items()
-        if key not in self._solutions:
+        if key not in self._flows:
             try:
-                self._solutions[key] = self._solved(segment, with_exponentials)
+                self._flows[key] = self._flow(segment, with_exponentials)
             except ZeroDivisionError:
-                self._solutions[key] = {}
-        return self._solutions[key]
+                self._flows[key] = Flow(Symbol(segment.phase.model.time, 0), (), False)
+        return self._flows[key]
 
-    def _integrated(self, segment: Segment, end: JetFraction) -> Values:
-        """Return the value at the end of each state that is a polynomial in the time."""
-        start, found = segment.phase.start, {}
-        for symbol, solution in self.solutions(segment, with_exponentials=False).items():
-            starts = {**segment.entry, Symbol(segment.phase.model.time, 0): formula_of(start)}
-            found[symbol] = simplified(flows.after(solution, end - start, starts))
-        return found if all(map(self._extents.is_short, found.values())) else {}
+    def _integrated(self, segment: Segment, end: JetFraction) -> tuple[Values, Sums]:
+        """Return the value at the end of each state, and each sum, that is a polynomial in the time."""
+        start, flow = segment.phase.start, self.flow(segment, with_exponentials=False)
+        starts = {**segment.entry, Symbol(segment.phase.model.time, 0): formula_of(start)}
 
-    def _at_the_end(self, segment: Segment, known: Values, label: str) -> tuple[Values, list[str]]:
-        """Return the state at the end of a phase, of which a part is ``known``, and its end values."""
+        def at_the_end(solution: flows.Solution) -> Node:
+            return simplified(flows.after(solution, end - start, starts))
+
+        states = {symbol: at_the_end(solution) for symbol, solution in flow.solutions.items()}
+        sums = {pivot: (law, at_the_end(solution)) for pivot, (law, solution) in flow.sums.items()}
+        is_new = any(
+            map(flows.moves, (*flow.solutions.values(), *(f for _, f in flow.sums.values())))
+        )
+        values = *states.values(), *(value for _, value in sums.values())
+        return (states, sums) if is_new and all(map(self._extents.is_short, values)) else ({}, {})
+
+    def _conserved(self, rates: Mapping[Symbol, Slot], entry: Values) -> Sums:
+        if (key := tuple(rates.items())) not in self._laws:
+            self._laws[key] = linear_laws(self.circuit, rates)
+        return {pivot: (law, _weighted(law, entry)) for pivot, law in self._laws[key].items()}
+
+    def _at_the_end(
+        self, segment: Segment, known: Values, sums: Sums, label: str
+    ) -> tuple[Values, list[str]]:
+        """Return the state at the end of a phase, and its end values. Some states and sums are known."""
         phase, entry = segment.phase, segment.entry
         built = self.holding(phase.model, {symbol: entry[symbol] for symbol in segment.resting})
-        rates = {symbol: built.rate(symbol) for symbol in segment.moving}
+        # A law is solved for the first of its states, so the known ones come last.
+        rates = {s: built.rate(s) for s in sorted(segment.moving, key=known.__contains__)}
         if phase.steady:
             starts = {symbol: built.of(entry[symbol]) for symbol in rates}
             if steady := steady_states.by_linear_equations(self.circuit, rates, starts):
                 return {**entry, **{s: formula_of(value) for s, value in steady.items()}}, []
-        # A law is solved for the first of its states, so the known ones come last.
-        rates = dict(sorted(rates.items(), key=lambda pair: pair[0] in known))
-        if (key := tuple(rates.items())) not in self._laws:
-            self._laws[key] = linear_laws(self.circuit, rates)
-        laws = {pivot: law for pivot, law in self._laws[key].items() if pivot not in known}
+        sums = {
+            s: law for s, law in (sums or self._conserved(rates, entry)).items() if s not in known
+        }
         grown = (s for s in phase.changes if s in segment.resting and self._has_grown(segment, s))
-        unknown = [*(s for s in rates if s not in laws and s not in known), *grown]
+        unknown = [*(s for s in rates if s not in sums and s not in known), *grown]
         names = {s: hidden(f"{s.name}[{s.order}] after {label}") for s in unknown}
         found = {**entry, **known, **{s: formulas.name(name) for s, name in names.items()}}
-        found |= {pivot: _conserved(law, pivot, entry, found) for pivot, law in laws.items()}
+        for pivot, (law, value) in sums.items():
+            others = {symbol: weight for symbol, weight in law.items() if symbol != pivot}
+            found[pivot] = simplified(formulas.total([value], [_weighted(others, found)]))
         return found, list(names.values())
 
     def _has_grown(self, segment: Segment, state: Symbol) -> bool:
@@ -188,12 +229,12 @@ class Carrier:
         state: Values = {s: opened.get(s) or first.initial[s] for s in first.first_terms}
         for phase in phases:
             work.checkpoint()
-            known: Values = {}
+            polynomials: tuple[Values, Sums] = {}, {}
             new: list[str] = []
             if found:
                 if integrates and found[-1].phase.length:
-                    known = self._integrated(found[-1], phase.start)
-                state, new = self._at_the_end(found[-1], known, f"{run}.{len(found)}")
+                    polynomials = self._integrated(found[-1], phase.start)
+                state, new = self._at_the_end(found[-1], *polynomials, f"{run}.{len(found)}")
                 self._end_values.update(new)
             entry = _changed(state, phase.changes)
             resting = self._resting(phase.model, entry)
@@ -203,6 +244,6 @@ class Carrier:
             held = {symbol: value for symbol, value in exact.items() if symbol in resting}
             is_exact = len(exact) == len(entry)
             found.append(
-                Segment(phase, state, entry, resting, held, is_exact, tuple(new), bool(known))
+                Segment(phase, state, entry, resting, held, is_exact, tuple(new), any(polynomials))
             )
         return found

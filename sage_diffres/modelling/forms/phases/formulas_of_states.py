@@ -43,6 +43,11 @@ def _symbol(node: Node) -> Symbol | None:
     return Symbol(node.value, order) if node.kind == "name" else None
 
 
+def derivatives_in(node: Node) -> set[Symbol]:
+    found = (_symbol(inner) for inner in formulas.nodes(node) if inner.kind == "derivative")
+    return set(filter(None, found))
+
+
 def formula_of(value: JetFraction, of_symbol: Callable[[Symbol], Node] = leaf) -> Node:
     """Write a fraction as a formula."""
 
@@ -106,11 +111,6 @@ def simplified(node: Node) -> Node:
 def names_in(value: JetFraction) -> set[str]:
     """Return the names in a fraction, also those inside its calls."""
     return set[str]().union(*(formulas.names(leaf(symbol)) for symbol in value.symbols()))
-
-
-def state_symbols(model: WrittenModel) -> list[Symbol]:
-    """Return the derivatives that need an initial value."""
-    return [Symbol(name, k) for name, order in model.orders.items() for k in range(order)]
 
 
 def with_images(node: Node, image: Callable[[Symbol], Node | None]) -> Node:

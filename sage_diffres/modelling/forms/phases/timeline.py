@@ -176,7 +176,7 @@ class _Trial(NamedTuple):
     """
 
     line: Timeline | None
-    count: int  # of the moments that were followed
+    moments: int  # that were followed
     coinciding: set[str]
 
 
@@ -280,13 +280,13 @@ def timeline(model: WrittenModel, numbers: Mapping[str, Any], end: Any = math.in
         found = tried(_trial_values(0, 0, 0))
     if found.line is None:
         raise UndecidedError(
-            f"the model has over {found.count - 1} phases, and new ones still come"
+            f"the model has over {found.moments - 1} phases, and new ones still come"
         )
     far, is_assumed = _TRIAL_PLACES, any(phase.orders for phase in found.line.phases)
     ranges = [(-far, -far), (far, far), *[(-far, far)] * _RANDOM_TRIALS]
     for seed, (lowest, highest) in enumerate(ranges if lacking and is_assumed else ()):
         try:
-            other = tried(_trial_values(seed, lowest, highest), found.count + _RECURRING_PHASES)
+            other = tried(_trial_values(seed, lowest, highest), found.moments + _RECURRING_PHASES)
         except OutsideDomainError:
             continue
         if starts(other) != starts(found):

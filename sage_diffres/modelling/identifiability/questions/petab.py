@@ -18,7 +18,6 @@ from sage_diffres.modelling.forms.experiments import Arm, Values
 from sage_diffres.modelling.forms.phases.formulas_of_states import (
     in_states,
     names_reaching,
-    state_symbols,
     with_formulas,
 )
 from sage_diffres.modelling.forms.written import WrittenModel
@@ -90,7 +89,7 @@ class _Condition:
         known = (w for w in written.parameters if w not in self.estimated and w in needed)
         names = {word: self.at_start(word) for word in known}
         names.update((word, self.in_time(word)) for word in written.inputs)
-        started = (s for s in state_symbols(written) if not is_after_a_rest or s.name in self.own)
+        started = (s for s in written.first_terms if not is_after_a_rest or s.name in self.own)
         return Values(names, {symbol: self.at_start(symbol.name) for symbol in started})
 
     def model(self, outputs: tuple[str, ...], is_after_a_rest: bool) -> WrittenModel:

@@ -349,7 +349,7 @@ class Phased:
         """Return the protocol and the slots of some functions, which are of the first copies at the start.
 
         A combination, such as a*exp(-2*k), may be identifiable at the true lengths alone. Only for such a
-        question are the closed forms with exponentials worked out.
+        question, or beside polynomials, are the closed forms with exponentials worked out.
         """
         starts = self._joined(dict(enumerate(self.copies[: len(self.runs)])))
         built, circuit = self.carrier.holding(starts, {}), self.carrier.circuit
@@ -363,9 +363,10 @@ class Phased:
                 f"a function depends on the input {symbol.name}; give one of the parameters and the states"
             )
         is_combined = not all(_is_a_coordinate(f) or f in self.times for f in (*known, *asked))
-        is_closed = self._has_closed_forms(is_combined)
+        is_integrated = any(s.is_integrated for s in itertools.chain(*self.observed_runs))
+        is_closed = self._has_closed_forms(with_exponentials := is_combined or is_integrated)
         runs = (
-            run.at_true_lengths(is_combined) if is_closed else run.in_a_generic_unit()
+            run.at_true_lengths(with_exponentials) if is_closed else run.in_a_generic_unit()
             for run in self._stagings
         )
         protocol = replace(
@@ -373,8 +374,7 @@ class Phased:
             known=tuple(dict.fromkeys(given)),
             initial={TIME: circuit.zero, **{s: built.of(f) for s, f in starts.initial.items()}},
         )
-        segments = itertools.chain(*self.observed_runs)
-        if is_combined and not is_closed and any(segment.is_integrated for segment in segments):
+        if is_combined and is_integrated and not is_closed:
             slots = self._by_the_copies(protocol, slots)
         return protocol, slots
 

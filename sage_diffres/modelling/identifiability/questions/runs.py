@@ -12,7 +12,6 @@ from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.forms.experiments import Arm, with_definitions
 from sage_diffres.modelling.forms.phases.formulas_of_states import (
     names_reaching,
-    state_symbols,
     with_formulas,
     with_images,
 )
@@ -41,7 +40,7 @@ def _estimate(
     """Return the steady state that is reached at these numbers; 1 stands for a missing one."""
     if inputs := [name for name in model.inputs if name in model.reached(model.sides())]:
         raise ValueError(f"a steady state needs a value for the input {inputs[0]}")
-    unknown = (*(Symbol(name, 0) for name in model.parameters), *state_symbols(model))
+    unknown = (*(Symbol(name, 0) for name in model.parameters), *model.first_terms)
     values = {
         symbol: start.get(symbol, float(1 if symbol.order else numbers.get(symbol.name, 1)))
         for symbol in unknown
@@ -134,7 +133,7 @@ def sparse_curves(
     before = 1 + next((k for k, phase in enumerate(run) if phase.steady), 0) if arm.at_rest else 0
     timed = [phase for phase in run[before:] if phase.steady or not _follows_a_rest(run, phase)]
     first = run[0].model
-    unknown = {*parameters, *(s.name for s in state_symbols(first) if s not in first.initial)}
+    unknown = {*parameters, *(s.name for s in first.first_terms if s not in first.initial)}
     for name, times in (arm.times or {}).items():
         for place, own in enumerate(times_by_phase(timed, times), before + 1):
             tables = [t for p in run[:place] for t in (p.model.formulas, p.changes)]

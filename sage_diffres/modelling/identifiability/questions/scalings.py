@@ -14,6 +14,7 @@ from sage_diffres.modelling.forms.phases.carrying import Carrier, Segment, Value
 from sage_diffres.modelling.forms.phases.formulas_of_states import formula_of, with_images
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability import scalings as weights
+from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
 from sage_diffres.modelling.identifiability.questions import posing
 from sage_diffres.modelling.identifiability.questions.phased import Phased
 from sage_diffres.modelling.identifiability.questions.setting import Setting
@@ -54,10 +55,21 @@ def _over_the_state(built: ModelCircuit, values: Values) -> list[Slot]:
     ]
 
 
+def _lasting_starts(carrier: Carrier, first: Segment) -> Values:
+    """Return the initial values, but for those that a change overwrites at once or a steady state forgets."""
+    changes, plain = first.phase.changes, carrier.holding(first.phase.model, {})
+    used = carrier.circuit.variables(map(plain.of, changes.values()))
+    lost = set(changes).difference(used)
+    if first.phase.steady and not changes:
+        laws = linear_laws(carrier.circuit, carrier.rates(first))
+        lost = set(first.moving).difference(*laws.values())
+    return {s: node for s, node in first.phase.model.initial.items() if s not in lost}
+
+
 def _invariants_of_a_run(carrier: Carrier, run: Sequence[Segment]) -> list[Slot]:
     """A state that is zero is left out of the formulas, so a rate that acts only on that may be scaled."""
     plain = carrier.holding(run[0].phase.model, {})
-    found = _over_the_state(plain, run[0].phase.model.initial)
+    found = _over_the_state(plain, _lasting_starts(carrier, run[0]))
     last = max((k for k, segment in enumerate(run) if segment.phase.model.outputs), default=0)
     for segment in run[: last + 1]:
         model, empty = segment.phase.model, _zeros(segment.before, plain)

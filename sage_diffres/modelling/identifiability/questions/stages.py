@@ -78,7 +78,7 @@ class Staging:
     def has_closed_forms(self, with_exponentials: bool, near: Mapping[str, Any]) -> bool:
         decay = QQ(0)
         for segment, _ in self._handing_on():
-            solutions = self.carrier.solutions(segment, with_exponentials)
+            solutions = self.carrier.flow(segment, with_exponentials).solutions
             if len(solutions) < len(segment.moving):
                 return False
             for exponent in {b for solution in solutions.values() for b in solution if b}:
@@ -94,7 +94,7 @@ class Staging:
         starts = {Symbol(model.time, 0): formula_of(start)}
         return {
             symbol: self._plain.of(flows.after(solution, end - start, starts))
-            for symbol, solution in self.carrier.solutions(segment, with_exponentials).items()
+            for symbol, solution in self.carrier.flow(segment, with_exponentials).solutions.items()
         }
 
     def _observed(self) -> Iterator[tuple[Segment, Segment | None, tuple[Slot, ...]]]:
