@@ -25,7 +25,7 @@ from sage_diffres.modelling.forms.rational import recurrences
 from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability.orbits import functions as orbit_functions
 from sage_diffres.modelling.identifiability.questions import discrete as orbits
-from sage_diffres.modelling.identifiability.questions import unrolled, verdicts
+from sage_diffres.modelling.identifiability.questions import unrolled, unrolled_verdicts, verdicts
 from sage_diffres.modelling.identifiability.questions.discrete_study import (
     DiscreteStudy,
     read_study,
@@ -252,7 +252,9 @@ class DiscreteModel(Model[DifferencePolynomialRing, DifferencePolynomial], Ident
             equations = partial(self._first_relations, study.arms[0].model)
             found = orbits.orbit_verdicts(study, equations, functions, local, left)
         else:
-            found = unrolled.verdicts(self, study, self._first_relations, functions, local, left)
+            found = unrolled_verdicts.verdicts(
+                self, study, self._first_relations, functions, local, left
+            )
         states = [text for text in found if text in self._written.states]
         notes = ["The states are those of the first experiment."] * bool(states and study.arms[1:])
         return verdicts.as_report(found, local, notes, states)

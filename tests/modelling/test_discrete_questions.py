@@ -81,6 +81,7 @@ def test_a_transcendental_equation_leaves_a_verdict_open():
     [
         ("x(n+1) = a*exp(-m)*x + b; y = x", "[b, a*exp(-m)]"),
         ("x(n+1) = a*x + exp(p) + q; y = x", "[a, q + exp(p)]"),
+        ("x(n+1) = a*x + b*cos(pi*n/2); y = x", "[a, b]"),
         ("x(n+1) = x*exp(-m) + b; y = x", "[b, m]"),
         ("S(n+1) = S - b*S*I; I(n+1) = exp(-g)*I + b*S*I; y = k*I", "[g, b/k]"),
     ],
@@ -108,6 +109,11 @@ def test_functions_are_in_the_users_terms(text, expected):
         (RICKER, {"experiments": [{"x(0)": 1}, {}]}, {"K": G, "c": G, "x(n)": G}),
         (RICKER, {"experiments": [{}, Experiment(outputs="x")]}, {"K": G, "x": G}),
         (RICKER, {"experiments": Infinity}, {"K": N, "K*c": G}),
+        (
+            DiscreteModel("S(n+1) = S - b*S*I; I(n+1) = I + b*S*I - g*I; y = k*I"),
+            {"experiments": 2},
+            {"k*S(n)": G, "k*S(20)": G, "S(n)": N},
+        ),
         (ORAL, {"positive": True}, {"ka": L}),
         (ORAL, {"positive": "0 < ke < ka"}, {"ka": G, "V": G}),
         (SQUARED_RATE, {}, {"a": L}),

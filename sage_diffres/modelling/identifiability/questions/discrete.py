@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, variable
@@ -18,7 +19,7 @@ from sage_diffres.modelling.identifiability.orbits import fibre, functions, loca
 from sage_diffres.modelling.identifiability.orbits.fibre import Equations
 from sage_diffres.modelling.identifiability.orbits.space import OrbitSpace
 from sage_diffres.modelling.identifiability.questions import verdicts
-from sage_diffres.modelling.identifiability.questions.discrete_study import DiscreteStudy
+from sage_diffres.modelling.identifiability.questions.discrete_study import Asked, DiscreteStudy
 from sage_diffres.modelling.identifiability.questions.verdicts import GIVEN
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.identifiability.verdicts import (
@@ -124,6 +125,20 @@ def orbit_verdicts(
     if seen:
         found.update(zip(seen, verdicts.global_step(decide, list(seen), left())))
     return found
+
+
+def determined(
+    model: WrittenModel, known: Sequence[Node], equations: Equations, asked: Asked
+) -> list[str]:
+    """Return those of the asked that one orbit of a rational map determines."""
+    space = orbit_space(model, known)
+    groups = {text: [_fraction(model, tree) for tree in trees] for text, trees in asked.items()}
+    is_seen = _by_groups(groups, lambda values: local.seen(space, values))
+    seen = dict(compress(groups.items(), is_seen))
+    flags = (
+        _by_groups(seen, lambda values: fibre.determined(space, equations, values)) if seen else []
+    )
+    return list(compress(seen, flags))
 
 
 def as_timeout(seconds: float) -> float | None:

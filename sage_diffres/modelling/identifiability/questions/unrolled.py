@@ -23,10 +23,9 @@ from sage_diffres.modelling.forms.rational.forms import Forms
 from sage_diffres.modelling.forms.rational.naming import Naming
 from sage_diffres.modelling.forms.rational.recurrences import Fractions
 from sage_diffres.modelling.forms.rational.state_space import Coordinates
-from sage_diffres.modelling.forms.terms import term_node, terms_in
-from sage_diffres.modelling.forms.written import WrittenModel, hashable
+from sage_diffres.modelling.forms.terms import term_node
+from sage_diffres.modelling.forms.written import WrittenModel
 from sage_diffres.modelling.identifiability import ties
-from sage_diffres.modelling.identifiability import verdicts as decisions
 from sage_diffres.modelling.identifiability.fibres.fibres import Request
 from sage_diffres.modelling.identifiability.fields import calls, generators
 from sage_diffres.modelling.identifiability.questions import discrete, posing, unrolling
@@ -39,29 +38,14 @@ from sage_diffres.modelling.identifiability.questions.discrete_study import (
 from sage_diffres.modelling.identifiability.questions.functions import check_written_in
 from sage_diffres.modelling.identifiability.questions.quantities import Quantity, coordinate
 from sage_diffres.modelling.identifiability.questions.setting import Setting, _check_possible
-from sage_diffres.modelling.identifiability.questions.verdicts import GIVEN, Hearer, global_step
-from sage_diffres.modelling.identifiability.rivals import stages
 from sage_diffres.modelling.identifiability.state_space import StateSpace, Tie
-from sage_diffres.modelling.identifiability.verdicts import (
-    FREE_BY_RANK,
-    GLOBALLY,
-    ISOLATED_BY_RANK,
-    LOCALLY,
-    UNDECIDED,
-    Verdict,
-)
-from sage_diffres.runtime import work
 from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.syntax.parser import Node
 
 # Gives the input-output equations of an experiment, or none.
 Equations: TypeAlias = Callable[[WrittenModel], Sequence[JetFraction]]
 Groups: TypeAlias = dict[str, list[JetFraction]]
-_SPARE_STEPS = 2
-_ONE_VALUE = Verdict(GLOBALLY, "at a random point, just one value fits")
-_FROM_THE_DATA = Verdict(
-    GLOBALLY, "the model gives it from terms and parameters that are determined"
-)
+SPARE_STEPS = 2
 
 
 def _last_switch(model: WrittenModel) -> int:
@@ -73,7 +57,7 @@ def _last_switch(model: WrittenModel) -> int:
     return int(max(map(abs, numbers), default=0))
 
 
-def _length(arm: Arm) -> int:
+def length_of(arm: Arm) -> int:
     """Return the number of steps: one for each unknown, one for each that may be forgotten, and a few.
 
     A formula in the index can hide a parameter for a while, so then they are twice as many.
@@ -84,37 +68,25 @@ def _length(arm: Arm) -> int:
         return sampled
     if discrete.is_rational(model):
         return sampled + discrete.orbit_space(model).length
-    enough = 2 * len(model.first_terms) + len(model.parameters) + _SPARE_STEPS
+    enough = 2 * len(model.first_terms) + len(model.parameters) + SPARE_STEPS
     has_index = any(model.time in formulas.names(tree) for tree in model.formulas.values())
     if (last := _last_switch(model)) > MOST_STEPS:
         raise TooLargeError(f"a switch at index {last:,} is past the limit of {MOST_STEPS:,}")
     return sampled + last + (2 * enough if has_index else enough)
 
 
-def _terms_of_a_sequence(study: DiscreteStudy) -> int:
-    """Return how many terms stand for all. They reach past the last sample.
-
-    Under an unknown input they are fewer, since the last ones would need outputs from later steps.
-    """
-    arm = study.arms[0]
-    steps = _length(arm._replace(times=None))
-    if arm.times:
-        return steps + int(max(own[-1] for own in arm.times.values()))
-    return steps // 2 + 1 if study.unknown_inputs else steps
-
-
-def _is_all_sampled(study: DiscreteStudy) -> bool:
+def is_all_sampled(study: DiscreteStudy) -> bool:
     return all(set(arm.times or ()) >= set(arm.model.outputs) for arm in study.arms)
 
 
-class _Steps:
+class Steps:
     """The static models of a study. Each defines the ``asked`` formulas, in the terms of the first arm."""
 
     def __init__(
         self, model: Any, study: DiscreteStudy, equations: Equations, asked: Asked
     ) -> None:
         self.model, self.study, self.equations = model, study, equations
-        self.length = max(map(_length, study.arms))
+        self.length = max(map(length_of, study.arms))
         self.names = {
             text: [hidden(f"{text} at step {k}") for k in range(len(group))]
             for text, group in asked.items()
@@ -122,9 +94,9 @@ class _Steps:
         self.asked = {n: f for text in asked for n, f in zip(self.names[text], asked[text])}
         self.quantities = {name: Quantity(coordinate(name)) for name in self.asked}
 
-    def about(self, asked: Asked, known: Iterable[Node] = ()) -> _Steps:
+    def about(self, asked: Asked, known: Iterable[Node] = ()) -> Steps:
         study = replace(self.study, known=(*self.study.known, *known))
-        return _Steps(self.model, study, self.equations, asked)
+        return Steps(self.model, study, self.equations, asked)
 
     def first(self, count: int, shorter: Callable[[], WrittenModel] | None = None) -> Unrolled:
         """Return the setting of so many steps."""
@@ -184,26 +156,26 @@ class _Steps:
         """The number of steps that the global methods get. Samples are all taken."""
         if (
             None not in self._generators
-            or _is_all_sampled(self.study)
+            or is_all_sampled(self.study)
             or self._are_short(self.length)
         ):
             return self.length
         unknowns = self.about(self.study.asked(None, 1))
         whole = unknowns.ranks(self.length)
         least = next(k for k in range(1, self.length + 1) if unknowns.ranks(k) == whole)
-        later = range(least + _SPARE_STEPS, self.length)
+        later = range(least + SPARE_STEPS, self.length)
         return next((k for k in later if not self._are_short(k + 1)), self.length)
 
     def whole(self) -> Unrolled:
         return self.first(self.length, lambda: self._shortened(self.for_fibres))
 
 
-def _closure(space: StateSpace, groups: Iterable[Sequence[JetFraction]]) -> ties.Closure:
+def closure_of(space: StateSpace, groups: Iterable[Sequence[JetFraction]]) -> ties.Closure:
     wanted = [value for group in groups for value in group]
     return ties.closure(space, Request(wanted, needs_every_point=False))
 
 
-def _unnested(closure: ties.Closure) -> StateSpace:
+def unnested(closure: ties.Closure) -> StateSpace:
     """An exponential that is determined, along with its argument, is data: any positive number.
 
     At a real point, a tower of exponentials along an orbit would overflow.
@@ -230,7 +202,7 @@ class _StaticCoordinates(Coordinates):
     def space(self, known: Sequence[JetFraction] = ()) -> StateSpace:
         space = super().space(known)
         return (
-            _unnested(_closure(space, [ties.sides(space.ties)]))
+            unnested(closure_of(space, [ties.sides(space.ties)]))
             if self.is_real and space.ties
             else space
         )
@@ -268,7 +240,7 @@ class _Forms(Forms):
 class Unrolled(Setting):
     """A setting on static models, whose outputs include what is known."""
 
-    steps: _Steps
+    steps: Steps
 
     def posed(self) -> tuple[StateSpace, Groups]:
         """Return the space for the global methods, and the asked formulas in its coordinates."""
@@ -285,7 +257,7 @@ class Unrolled(Setting):
         return setting(self.model, self.steps.study.measuring(state), self.steps.equations)
 
 
-def _checked_conditions(study: DiscreteStudy) -> DiscreteStudy:
+def checked_conditions(study: DiscreteStudy) -> DiscreteStudy:
     model = study.vocabulary
     rational = {text: f for text, f in study.positive.items() if not any(model.calls(f))}
     if rational:
@@ -294,154 +266,7 @@ def _checked_conditions(study: DiscreteStudy) -> DiscreteStudy:
 
 
 def setting(model: Any, study: DiscreteStudy, equations: Equations) -> Unrolled:
-    return _Steps(model, _checked_conditions(study), equations, {}).whole()
-
-
-def _algebraic(closure: ties.Closure, groups: Groups) -> Groups:
-    """Keep the groups whose values can be counted, or are several even with every call fixed.
-
-    The others would be sought at real points, in vain, and there nested exponentials overflow.
-    """
-    space, wanted = closure.space, [value for group in groups.values() for value in group]
-    if not space.ties or all(map(closure.fibre.determines, wanted)):
-        return groups
-    seen = stages.stages(space, wanted, is_real=False)[-1].seen
-    fixed = _closure(ties.with_ties_fixed(space), groups.values()).fibre
-    return {
-        text: group
-        for text, group in groups.items()
-        if seen.issuperset(group) or not (space.positive or all(map(fixed.determines, group)))
-    }
-
-
-class _GlobalStep:
-    """Decides groups of formulas that are locally identifiable, the cheapest arguments first.
-
-    What fewer steps determine is determined. So the measured terms come first, then the shortest orbit
-    that isolates the values, and only what is left needs the later steps.
-    """
-
-    def __init__(self, steps: _Steps, groups: Asked, hear: Hearer) -> None:
-        self.steps, self.groups, self.hear = steps, groups, hear
-        self.found: dict[str, Verdict] = {}
-        self.determined: list[Node] = []
-
-    def _left(self) -> dict[str, Sequence[Node]]:
-        return {text: group for text, group in self.groups.items() if text not in self.found}
-
-    def _settle(self, text: str, verdict: Verdict) -> None:
-        self.found[text] = verdict
-        self.hear(text, verdict)
-
-    def _by_the_equations(self) -> None:
-        """A term that is measured is data, and so is a formula in data."""
-        steps = self.steps
-        terms = unrolling.Determined(steps.study, steps.length, self.determined)
-        for text, group in self._left().items():
-            if all(map(terms.at, group)):
-                self._settle(text, _FROM_THE_DATA)
-
-    def _by_few_steps(self, wanted: Asked) -> None:
-        """So few steps may leave values that more would remove, so only one value counts."""
-        steps = self.steps.about(wanted)
-        least = next(k for k in range(1, steps.length + 1) if all(steps.ranks(k)[0]))
-        for count in range(least, min(least + _SPARE_STEPS + 1, steps.length)):
-            space, groups = steps.first(count).posed()
-            closure = _closure(space, groups.values())
-            found = {
-                t: _ONE_VALUE for t, f in groups.items() if all(map(closure.fibre.determines, f))
-            }
-            if space.positive and count > least:
-                left = {t: f for t, f in _algebraic(closure, groups).items() if t not in found}
-                signed = zip(left, decisions.global_verdicts(closure.space, list(left.values())))
-                found.update(
-                    (text, verdict) for text, verdict in signed if verdict.word == GLOBALLY
-                )
-            self.determined += (tree for text in found for tree in wanted[text])
-            for text in self._left().keys() & found.keys():
-                self._settle(text, found[text])
-            self._by_the_equations()
-            if not self._left() or len(found) == len(wanted):
-                return
-
-    def _by_all_steps(self) -> None:
-        constants = (tree for tree in self.determined if not terms_in(tree))
-        steps = self.steps.about(self._left(), dict.fromkeys(map(hashable, constants)))
-        space, groups = steps.whole().posed()
-        if space.ties:
-            closure = _closure(space, groups.values())
-            space, groups = _unnested(closure), _algebraic(closure, groups)
-        for text in self._left().keys() - groups.keys():
-            self._settle(
-                text, decisions.at_least_locally("its values solve a transcendental equation")
-            )
-
-        def tell(place: int, verdict: Verdict) -> None:
-            self._settle(list(groups)[place], _with_steps(verdict, steps.study, steps.for_fibres))
-
-        for place, verdict in enumerate(
-            decisions.global_verdicts(space, list(groups.values()), tell)
-        ):
-            tell(place, verdict)
-
-    def verdicts(self) -> list[Verdict]:
-        self._by_the_equations()
-        wanted = {text: group for text, group in self._left().items() if len(group) == 1}
-        if len(wanted) < len(self._left()):  # a whole sequence may follow from the unknowns
-            unknowns = self.steps.study.asked(None, 1)
-            seen, _ = self.steps.about(unknowns).ranks(self.steps.length)
-            wanted |= {f"the unknown {k}": f for k, f in enumerate(unknowns.values()) if seen[k]}
-        if wanted and not all(map(self.steps.is_one_orbit, self.steps.study.arms)):
-            self._by_few_steps(wanted)
-        if self._left():
-            self._by_all_steps()
-        return [self.found[text] for text in self.groups]
-
-
-def _with_steps(verdict: Verdict, study: DiscreteStudy, count: int) -> Verdict:
-    if verdict.word in (GLOBALLY, UNDECIDED) or _is_all_sampled(study):
-        return verdict
-    return verdict._replace(reason=f"{verdict.reason}; this rests on the first {count} steps")
-
-
-def _is_given(study: DiscreteStudy, tree: Node) -> bool:
-    model = study.arms[0].model
-    numbers = (term for term, value in model.initial.items() if not formulas.names(value))
-    stated = (*study.known, *(term_node(term, model.time) for term in numbers))
-    return formulas.text(tree) in map(formulas.text, stated)
-
-
-def verdicts(
-    model: Any,
-    study: DiscreteStudy,
-    equations: Equations,
-    functions: Any,
-    is_local: bool,
-    left: Callable[[], float],
-) -> dict[str, Verdict]:
-    """Take the local and the global step, in the seconds that are ``left``."""
-
-    def local_step() -> tuple[Asked, dict[str, Verdict]]:
-        steps = _Steps(model, _checked_conditions(study), equations, {})
-        groups = study.asked(functions, _terms_of_a_sequence(study))
-        is_seen, _ = steps.about(groups).ranks(steps.length)
-        free = _with_steps(FREE_BY_RANK, study, steps.length)
-        return groups, {t: ISOLATED_BY_RANK if flag else free for t, flag in zip(groups, is_seen)}
-
-    groups, found = work.run(local_step, discrete.as_timeout(left()))
-    if is_local:
-        return found
-    found.update(
-        (t, GIVEN) for t, group in groups.items() if all(_is_given(study, f) for f in group)
-    )
-    seen = {text: groups[text] for text, verdict in found.items() if verdict.word == LOCALLY}
-
-    def decide(hear: Hearer) -> list[Verdict]:
-        return _GlobalStep(_Steps(model, study, equations, {}), seen, hear).verdicts()
-
-    if seen:
-        found.update(zip(seen, global_step(decide, list(seen), left())))
-    return found
+    return Steps(model, checked_conditions(study), equations, {}).whole()
 
 
 def functions(given: Unrolled, with_states: bool) -> list[Node]:
@@ -458,16 +283,18 @@ def functions(given: Unrolled, with_states: bool) -> list[Node]:
     else:
         found = calls.identifiable(space, with_states)
     first = {unrolling.term_name(term): term_node(term, model.time) for term in model.first_terms}
-    inputs = set(given.forms.written.states).difference(first)
+    stated = {*given.forms.written.states, *["pi"] * model.has_pi}.difference(
+        first
+    )  # the inputs, and π
     trees = (posing.formula_of(given.forms, value) for value in found)
-    kept = [f for f in trees if not formulas.names(f) <= inputs]
+    kept = [f for f in trees if not formulas.names(f) <= stated]
     for name in (name for tree in kept for name in formulas.names(tree)):
         check_written_in(coordinate(name), {*model.constants, *first})
     return [tidied(formulas.substituted(tree, first.get)) for tree in kept]
 
 
 def scalings(model: Any, study: DiscreteStudy) -> list[dict[str, JetFraction]]:
-    analogue = unrolling.differential_analogue(study, max(map(_length, study.arms)))
+    analogue = unrolling.differential_analogue(study, max(map(length_of, study.arms)))
     places = range(len(study.arms))
     unknown = tuple(unrolling.name_in(name, k) for name in study.unknown_inputs for k in places)
     given = Setting(model, Forms(analogue), unknown_inputs=unknown, vocabulary=study.vocabulary)
