@@ -104,7 +104,8 @@ def _collected(node: Node) -> Node:
             like.setdefault(formulas.text(factors), []).append(entry)
     terms, signs = [], []
     for entries in like.values():
-        if weight := sum(entry[0] for entry in entries):
+        weight = sum(entry[0] for entry in entries)
+        if weight or len(entries) == 1:
             _, factors, term, is_negated = entries[0]
             if len(entries) > 1:
                 term = formulas.product([formulas.number(abs(weight)), factors])
