@@ -188,7 +188,8 @@ class StateSpace:
 
     def reached_from(self, values: Iterable[JetFraction]) -> set[Symbol]:
         """Return the symbols on which the curves of some functions depend."""
-        tables = (self.rates, self.relations, self.initial)
+        arguments = {s: tie.argument for tie in self.ties for s in tie.value.symbols()}
+        tables = (self.rates, self.relations, self.initial, arguments)
 
         def used_by(symbol: Symbol) -> list[Symbol]:
             return [s for table in tables if symbol in table for s in table[symbol].symbols()]
@@ -206,6 +207,7 @@ class StateSpace:
             parameters=tuple(symbol for symbol in self.parameters if symbol in kept),
             rates=part(self.rates),
             relations=part(self.relations),
+            ties=tuple(tie for tie in self.ties if all(s in kept for s in tie.value.symbols())),
             initial=part(self.initial),
             branches=part(self.branches),
         )

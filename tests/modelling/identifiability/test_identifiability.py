@@ -312,6 +312,7 @@ def test_dependent_generators_get_their_relation():
     assert rewriting.rewritten(space, tags, [M.ring()("2*x*z + z^2")._value]) == [C * 2 + B]
 
 
+@pytest.mark.filterwarnings("ignore:z is taken to be a constant")
 def test_no_added_name_is_to_be_fixed():
     assert model("x' = (exp(z) + w)*x; y = x").parameters_to_fix() == ["w"]
     assert model("x' = exp(w)*exp(z^2)*x; y = x").parameters_to_fix() == ["w"]
@@ -389,14 +390,17 @@ def test_advice():
 
 
 def test_local_verdicts_outlast_the_timeout(monkeypatch):
-    def endless(*_):
+    """A verdict that was announced before the time ran out is kept too."""
+
+    def endless(space, groups, hear):
+        hear(0, verdicts.Verdict("globally", "it was settled in time"))
         while True:
             sum(range(1000))
 
     monkeypatch.setattr(verdicts, "global_verdicts", endless)
-    report = model("x' = -a*x; y = c*x").identifiability(timeout=1)
-    assert dict(report) == {"a": "undecided", "c": "nonidentifiable", "x": "nonidentifiable"}
-    assert report.reason("a").startswith("at least locally identifiable")
+    report = model("x' = b*x^2 - a*x; y = c*x").identifiability("a, b/c, c", timeout=1)
+    assert list(report.values()) == ["globally", "undecided", "nonidentifiable"]
+    assert report.reason("b/c").startswith("at least locally identifiable")
 
 
 def test_the_report():

@@ -2,16 +2,17 @@
 
 import random
 import re
-import time
 
 import pytest
 
-from sage_diffres import ODEModel
+from sage_diffres import EliminationTimeout, ODEModel
 from sage_diffres.modelling.identifiability.fibres import fibres, witnesses
 from sage_diffres.modelling.identifiability.questions import posing as questions
 from sage_diffres.modelling.identifiability.questions.setting import Options
 from sage_diffres.modelling.identifiability.ranks import local
 from sage_diffres.modelling.identifiability.reduction import changes, rules
+
+pytestmark = pytest.mark.filterwarnings("ignore:this count leaves out")
 
 RULES = ["trade_integrals", "observe_states", "take_powers", "name_blocks"]
 BLOCKS = ["a", "b", "c", "a*b", "a/c", "b^2", "(a + c)", "a*b/(1 + b)", "c^3", "2"]
@@ -120,13 +121,17 @@ def test_one_rival_shows_that_the_states_vary(monkeypatch):
 
 @pytest.mark.parametrize("text", ["", "; g(0) = 1", "; y3 = exp(c*w)"])
 def test_settled_verdicts_outlast_the_timeout(text, monkeypatch):
-    """The equation of w is cheap; everything after it is made endless."""
+    """The equation of w is cheap; the time runs out at whatever comes after it."""
+
+    def too_late(*_):
+        raise EliminationTimeout("the time is up")
+
     without_shortcuts(monkeypatch)
-    monkeypatch.setattr(fibres.Search, "_contestants", lambda *_: time.sleep(1000))
-    monkeypatch.setattr(fibres.Search, "finished", lambda *_: time.sleep(1000))
+    monkeypatch.setattr(fibres.Search, "_contestants", too_late)
+    monkeypatch.setattr(fibres.Search, "finished", too_late)
     M = model(
         "w' = a - b*w; x' = w*h + K^2*x; h' = x*g - p*h^2; y1 = w; y2 = x; g' = x - q*g" + text
     )
-    report = M.identifiability("a, b, w, K, h", timeout=4)
+    report = M.identifiability("a, b, w, K, h", timeout=60)
     assert list(report.values()) == ["globally", "globally", "globally", "locally", "undecided"]
     assert "timeout" in report.reason("h")

@@ -144,6 +144,7 @@ def test_values_that_have_no_list_of_rivals(text, values, options, message):
         ("x' = a*b*x; y = x", {}, 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:this count leaves out")
 def test_numbers_of_solutions(text, options, count):
     assert model(text).number_of_solutions(**options) == count
 

@@ -119,6 +119,10 @@ class Protocol:
         )
         return replace(self, runs=(first, *self.runs[1:]))
 
+    def with_stage(self, **fields: Any) -> Protocol:
+        """Return a smooth model with some fields of its stage replaced."""
+        return replace(self, runs=((self.runs[0][0]._replace(**fields),),))
+
     def with_generic_start(self) -> Protocol:
         """Return the same smooth model, in which the initial values are known but generic."""
         return replace(self, initial={}, known=(*self.known, *self.offsets()))

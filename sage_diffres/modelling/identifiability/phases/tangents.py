@@ -138,10 +138,14 @@ class Motion(SeriesSource):
     def random_weight(self) -> Number:
         return self.here.random()
 
-    def longest_pause(self, length: int) -> int:
+    def longest_delay(self, length: int) -> int:
         self._extend(length)
+        return self.along.longest_delay()
+
+    def longest_pause(self, length: int) -> int:
+        delay = self.longest_delay(length)
         calls = sum(self.circuit.steps[slot].kind in CALLS for slot in self.along.moving)
-        return int(orders.longest_pause(self.along.longest_delay(), len(self.rates), calls))
+        return int(orders.longest_pause(delay, len(self.rates), calls))
 
     def horizon(self, last: int, done: int) -> int | None:
         return super().horizon(max(last, self.least_order), done)

@@ -1,13 +1,12 @@
 """A question of identifiability, posed on the form of the model that can answer it.
 
 Ranks work on the formulas as they were written, and fibres on the rational form. From a singular start
-both work on a static space that stands for the model. Through phases, ranks follow the true state, and
+both work on the coefficients of a generalised series. Through phases, ranks follow the true state, and
 fibres work on a copy of the model for each phase.
 """
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -18,8 +17,8 @@ from sage_diffres.modelling.expressions.circuit import Slot
 from sage_diffres.modelling.forms.circuits import TIME, ModelCircuit
 from sage_diffres.modelling.forms.phases import formulas_of_states
 from sage_diffres.modelling.forms.rational.forms import Forms
-from sage_diffres.modelling.identifiability import unknown_inputs, verdicts
-from sage_diffres.modelling.identifiability.phases.protocol import smooth
+from sage_diffres.modelling.identifiability import unknown_inputs, unseen, verdicts
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol, smooth
 from sage_diffres.modelling.identifiability.questions.phased import Phased
 from sage_diffres.modelling.identifiability.questions.setting import (
     Functions,
@@ -28,7 +27,9 @@ from sage_diffres.modelling.identifiability.questions.setting import (
     coordinate,
 )
 from sage_diffres.modelling.identifiability.ranks import circuit_points, local
-from sage_diffres.modelling.identifiability.singular.stand_in import stand_in
+from sage_diffres.modelling.identifiability.singular import poles
+from sage_diffres.modelling.identifiability.singular.data import series_data
+from sage_diffres.modelling.identifiability.singular.poles import Pole
 from sage_diffres.modelling.identifiability.state_space import (
     SingularStartError,
     StateSpace,
@@ -38,7 +39,7 @@ from sage_diffres.syntax.parser import Node
 
 T = TypeVar("T")
 Asked: TypeAlias = Mapping[str, Quantity]
-SPECIAL_LINKS = "the state that one phase hands to the next is special"
+SPECIAL_END_VALUES = "the state that one phase hands to the next is special"
 
 
 class Question(NamedTuple):
@@ -96,6 +97,16 @@ def _check_signs(space: StateSpace, conditions: Functions) -> None:
             )
 
 
+def _without_unseen_states(question: Question) -> Question:
+    values = [value for group in question.values.values() for value in group]
+    space, starts = unseen.dropped(question.space, list(question.curves.values()), values)
+    groups = {
+        text: [value.substitute(starts) for value in group]
+        for text, group in question.values.items()
+    }
+    return question._replace(space=space, values=groups)
+
+
 def _rational(setting: Setting, asked: Asked) -> Question:
     forms, coordinates = setting.forms, setting.forms.coordinates
     _at_start(forms, setting.known)
@@ -108,9 +119,10 @@ def _rational(setting: Setting, asked: Asked) -> Question:
     )
     values = {text: [f] for text, f in _at_start(forms, _of_kind(asked, False)).items()}
     curves = {text: coordinates.of(value) for text, value in _of_kind(asked, True).items()}
+    question = _without_unseen_states(Question(space, values, curves))
     if not setting.unknown_inputs:
-        return Question(space, values, curves)
-    traded = unknown_inputs.traded(space, setting.unknown_inputs)
+        return question
+    traded = unknown_inputs.traded(question.space, setting.unknown_inputs)
     for text, value in curves.items():
         if value.order(setting.unknown_inputs) > 0:
             raise ValueError(
@@ -118,7 +130,7 @@ def _rational(setting: Setting, asked: Asked) -> Question:
             )
     curves = {text: value.substitute(traded.meanings) for text, value in curves.items()}
     seen = {text: f for text, f in curves.items() if not unknown_inputs.is_moved_unseen(traded, f)}
-    return Question(traded.space, values, seen)
+    return Question(traded.space, question.values, seen)
 
 
 def slots_at_start(forms: Forms, built: ModelCircuit, functions: Functions) -> dict[str, Slot]:
@@ -129,8 +141,16 @@ def slots_at_start(forms: Forms, built: ModelCircuit, functions: Functions) -> d
     return found
 
 
-def _as_written(setting: Setting, asked: Asked) -> tuple[Question, dict[str, Slot]]:
-    """Return the conditions too. Time starts at 0 if anything is given there, and else anywhere."""
+class _AsWritten(NamedTuple):
+    """A question on a smooth ``Protocol``, with the slots of the ``conditions``."""
+
+    question: Question
+    conditions: dict[str, Slot]
+    built: ModelCircuit
+
+
+def _as_written(setting: Setting, asked: Asked) -> _AsWritten:
+    """Time starts at 0 if anything is given there, and else anywhere."""
     forms, model = setting.forms, setting.forms.written
     built = ModelCircuit(model, model.formulas, prolongs=True)
     states = [Symbol(name, k) for name, order in model.orders.items() for k in range(order)]
@@ -150,39 +170,87 @@ def _as_written(setting: Setting, asked: Asked) -> tuple[Question, dict[str, Slo
     space = smooth(built.circuit, parameters, rates, tuple(outputs), given, initial)
     values = {text: [s] for text, s in slots_at_start(forms, built, _of_kind(asked, False)).items()}
     curves = {t: {0: built.of(formula_of(forms, f))} for t, f in _of_kind(asked, True).items()}
-    return Question(space, values, curves), slots_at_start(forms, built, setting.positive)
+    conditions = slots_at_start(forms, built, setting.positive)
+    return _AsWritten(Question(space, values, curves), conditions, built)
 
 
-def _standing_in(written: Question, conditions: dict[str, Slot]) -> Question:
-    slots = [*(slot for (slot,) in written.values.values()), *conditions.values()]
-    found = stand_in(written.space, slots, [curve[0] for curve in written.curves.values()])
-    values = {text: [value] for text, value in zip(written.values, found.values)}
+class _Singularity(NamedTuple):
+    """A formula has no Taylor series at the start. A ``pole`` may *cancel* in the rational form."""
+
+    pole: Pole | None = None
+    cancels: bool = False
+
+
+def _is_regular_in_lowest_terms(setting: Setting, written: Protocol) -> bool:
+    """That is so for 1/(1 + K/x) from x = 0."""
+    if setting.forms.written.has_calls or not written.circuit.are_short(written.slots()):
+        return False
+    try:
+        space = setting.forms.coordinates.space()
+    except ValueError:
+        return False
+    return all(space.at_start(value.denominator()) for value in space.values())
+
+
+def _singularity(setting: Setting, written: _AsWritten | None = None) -> _Singularity | None:
+    """Evaluate the model once at its initial values."""
+
+    def probe() -> _Singularity | None:
+        question, _, built = written or _as_written(setting, {})
+        try:
+            return circuit_points.at_random(question.space, lambda _: None, ())
+        except SingularStartError:
+            return _Singularity()
+        except circuit_points.PoleError as error:
+            cancels = _is_regular_in_lowest_terms(setting, question.space)
+            return _Singularity(poles.pole(built, error.slot), cancels)
+
+    model = setting.forms.written
+    if not (model.is_explicit and model.initial) or setting.unknown_inputs:
+        return None
+    return setting.memo.get("singularity", probe)
+
+
+def _by_series(setting: Setting, asked: Asked) -> Question:
+    """The states that nothing depends on are left standing, whatever their rates are."""
+    (space, groups, curves, _), conditions, _ = _as_written(setting, asked)
+    slots = [*(slot for (slot,) in groups.values()), *conditions.values()]
+    along = [curve[0] for curve in curves.values()]
+    seen, rates = space.seen_variables(along), space.runs[0][0].rates
+    rates = {
+        symbol: rate if symbol in seen else space.circuit.zero for symbol, rate in rates.items()
+    }
+    found = series_data(space.with_stage(rates=rates), slots, along, [*setting.positive.values()])
+    values = {text: [value] for text, value in zip(groups, found.values)}
     positive = dict(zip(conditions, found.values[len(values) :]))
     _check_signs(found.space, positive)
-    values.update(zip(written.curves, found.curves))
+    values.update(zip(curves, found.curves))
     doubt = "two exponents might trade places in the series from the start" * found.is_ambiguous
     return Question(replace(found.space, positive=tuple(positive.values())), values, {}, doubt)
 
 
-def _if_singular(setting: Setting, asked: Asked) -> Question | None:
-    """A pole at the start may also cancel, as that of K/x does in 1/(1 + (K/x)^h)."""
-    model = setting.forms.written
-    if not (model.is_explicit and model.initial and model.has_calls) or setting.unknown_inputs:
-        return None
-    written, conditions = _as_written(setting, asked)
-    try:
-        circuit_points.at_random(written.space, lambda _: None, ())
-    except SingularStartError:
-        return _standing_in(written, conditions)
-    except ValueError:
-        with contextlib.suppress(UndecidedError):
-            return _standing_in(written, conditions)
-        raise
-    return None
-
-
 def singular_question(setting: Setting, asked: Asked) -> Question | None:
-    return setting.memo.get(("singular", *asked), lambda: _if_singular(setting, asked))
+    """Pose the question on the series from a singular start, if the model has one."""
+    if not (found := _singularity(setting)) or found.cancels:
+        return None
+    try:
+        return setting.memo.get(("singular", *asked), lambda: _by_series(setting, asked))
+    except UndecidedError as error:
+        if found.pole:
+            raise found.pole.error(error) from None
+        raise
+
+
+def _past_a_pole(written: Question) -> Question | None:
+    """Set the initial values by a change, as a phase does: that can pass a pole of its outputs."""
+    space: Protocol = written.space
+    open_starts = tuple(symbol for symbol in space.open_starts if symbol not in space.initial)
+    staged = replace(space.with_stage(changes=(space.initial,)), open_starts=open_starts)
+    try:
+        circuit_points.at_random(staged, lambda point: next(point.sources()), ())
+    except UndecidedError:
+        return None
+    return written._replace(space=staged)
 
 
 def _in_phases(setting: Setting, phased: Phased, asked: Asked) -> Question:
@@ -194,13 +262,13 @@ def _in_phases(setting: Setting, phased: Phased, asked: Asked) -> Question:
     return Question(protocol, {text: [slot] for text, slot in zip(functions, slots)}, along)
 
 
-def _are_links_determined(setting: Setting, phased: Phased, is_global: bool) -> bool:
+def _are_end_values_determined(setting: Setting, phased: Phased, is_global: bool) -> bool:
     """Tell whether, for known parameters, the outputs of each phase determine the state that it hands on."""
-    for model, links, others in phased.ends():
+    for model, ends, others in phased.ends():
         known = {name: coordinate(name) for name in others}
         hidden_inputs = tuple(name for name in setting.unknown_inputs if name in model.inputs)
         alone = Setting(setting.model, Forms(model), known=known, unknown_inputs=hidden_inputs)
-        asked = {link: Quantity(coordinate(link)) for link in links}
+        asked = {name: Quantity(coordinate(name)) for name in ends}
         if asked and not (model.outputs and all(settled_ranks(alone, asked)[0].seen)):
             return False
         if asked and is_global:
@@ -211,7 +279,7 @@ def _are_links_determined(setting: Setting, phased: Phased, is_global: bool) -> 
     return True
 
 
-def _blindness_gap(setting: Setting) -> int:
+def _excess_of_free_coordinates(setting: Setting) -> int:
     """Return how many more directions the copies for the phases leave free than the data do."""
     assert setting.phased
     if setting.phased.has_unsolved_steady_state:
@@ -229,9 +297,9 @@ def doubt_of_the_copies(setting: Setting, is_global: bool = True) -> str:
     """Say why the copies for the phases may not have just the rivals that the data have."""
     if not (phased := setting.phased) or not phased.end_values:
         return ""
-    if (gap := setting.memo.get("gap", lambda: _blindness_gap(setting))) < 0:
-        return SPECIAL_LINKS
-    if gap or not _are_links_determined(setting, phased, is_global):
+    if (gap := setting.memo.get("gap", lambda: _excess_of_free_coordinates(setting))) < 0:
+        return SPECIAL_END_VALUES
+    if gap or not _are_end_values_determined(setting, phased, is_global):
         return "one phase hands the next a state that its outputs do not determine"
     return ""
 
@@ -261,7 +329,13 @@ def for_ranks(setting: Setting, asked: Asked) -> Question:
         return _in_phases(setting, setting.phased, asked)
     if not setting.forms.written.is_explicit or setting.unknown_inputs:
         return _rational(setting, asked)
-    return singular_question(setting, asked) or _as_written(setting, asked)[0]
+    written = _as_written(setting, asked)
+    if not (found := _singularity(setting, written)):
+        return written.question
+    may_pass = found.pole and not found.cancels and setting.repeats == 1
+    if may_pass and (question := _past_a_pole(written.question)):
+        return question
+    return singular_question(setting, asked) or _rational(setting, asked)
 
 
 class Repeats(NamedTuple):

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sage_diffres.kernel.random_choices import Draws
 from sage_diffres.modelling.expressions.circuit import Slot
@@ -22,10 +22,10 @@ from sage_diffres.modelling.expressions.evaluation import (
 from sage_diffres.modelling.expressions.numbers import PrecisionError, Row
 from sage_diffres.modelling.expressions.solutions import with_slopes
 from sage_diffres.modelling.identifiability.phases import tangents
-from sage_diffres.modelling.identifiability.phases.protocol import Protocol, Run
-from sage_diffres.modelling.identifiability.phases.tangents import AtState, Motion, Tangent
+from sage_diffres.modelling.identifiability.phases.protocol import Protocol, Run, Stage
+from sage_diffres.modelling.identifiability.phases.tangents import AtState, Motion, State, Tangent
 from sage_diffres.modelling.identifiability.ranks import real_starts, residue_starts
-from sage_diffres.modelling.identifiability.ranks.orders import SPARE_ORDERS
+from sage_diffres.modelling.identifiability.ranks.orders import SPARE_ORDERS, longest_pause
 from sage_diffres.modelling.identifiability.ranks.real_starts import RealStart
 from sage_diffres.modelling.identifiability.state_space import SingularStartError, UndecidedError
 from sage_diffres.runtime import work
@@ -76,25 +76,57 @@ class CircuitPoint:
             raise UndecidedError(f"the phases need series of over {_MOST_TERMS} terms")
         return terms
 
+    def _after(self, motion: Motion, length: Any) -> State:
+        """Return the state after so many units of time."""
+        assert isinstance(self.start, RealStart)
+        duration = self.numbers.rational(self.start.unit_of_time.length * length)
+        state = motion.after(duration, self._terms())
+        self._want_terms(motion.longest_pause(self._terms()))
+        return state
+
+    def _want_terms(self, pause: int) -> None:
+        self._terms_wanted = max(self._terms_wanted, pause + SPARE_ORDERS)
+
+    def _solution(self, stage: Stage, state: State) -> tuple[Motion, Motion]:
+        """Return the motion from where a stage starts, and one in which its outputs have series.
+
+        An output such as b/(a + b) may be 0/0 at first. Its curve is analytic, so it tells the same a
+        moment later. There a power with an unknown exponent would be too small to be told from an error.
+        """
+        circuit = self.space.circuit
+        try:
+            motion = Motion(AtState(self.start, state), state, stage.rates, stage.outputs)
+        except SingularStepError as error:
+            kinds = {circuit.steps[slot].kind for slot in circuit.needed(stage.outputs)}
+            is_pole = circuit.steps[error.slot].kind == "inverse" and isinstance(
+                self.start, RealStart
+            )
+            if not (is_pole and stage.rates and kinds.isdisjoint(("exp", "power"))):
+                raise
+        else:
+            return motion, motion
+        motion = Motion(AtState(self.start, state), state, stage.rates, ())
+        later = self._after(motion, 1)
+        observed = Motion(AtState(self.start, later), later, stage.rates, stage.outputs)
+        delay = motion.longest_delay(self._terms()) * observed.longest_delay(2)
+        self._want_terms(longest_pause(delay, len(stage.rates)))
+        return motion, observed
+
     def _motions(self, run: Run) -> Iterator[Motion]:
         """Yield the stages in which something is observed; the state is carried only as far as is asked."""
-        state: tangents.State = self._point
+        state: State = self._point
         for place, stage in enumerate(run, 1):
             work.progress(f"phase {place} of {len(run)}")
             for changes in stage.changes:
                 state = tangents.changed(self.start, state, changes)
-            motion = Motion(AtState(self.start, state), state, stage.rates, stage.outputs)
+            motion, observed = self._solution(stage, state)
             if stage.outputs:
-                motion.least_order = motion.first_length
-                yield motion
+                observed.least_order = observed.first_length
+                yield observed
             if stage.rates and stage.is_carried and stage.steady:
                 state = tangents.steady_state(self.start, state, stage.rates, stage.steady)
             elif stage.rates and stage.is_carried:
-                assert isinstance(self.start, RealStart)
-                duration = self.numbers.rational(self.start.unit_of_time.length * stage.length)
-                state = motion.after(duration, self._terms())
-                wanted = motion.longest_pause(self._terms()) + SPARE_ORDERS
-                self._terms_wanted = max(self._terms_wanted, wanted)
+                state = self._after(motion, stage.length)
 
     def sources(self) -> Iterator[Motion]:
         """Whoever asks past the last stage has a kernel, which no term that was cut off may fill."""
@@ -150,10 +182,13 @@ def at_random(space: Protocol, task: Callable[[CircuitPoint], T], asked: Sequenc
         return task(CircuitPoint(space, start, asked))
 
     try:
-        if (space.is_smooth or is_exact) and (start := residue_starts.drawn(space, slots, rng)):
-            return from_start(start)
         if space.is_smooth:
+            if start := residue_starts.drawn(space, slots, rng):
+                return from_start(start)
             return _with_enough_bits(real_starts.in_domain(space, slots, rng), from_start)
+        with contextlib.suppress(SingularStepError):  # real numbers can pass a pole of an output
+            if is_exact and (start := residue_starts.drawn(space, slots, rng)):
+                return from_start(start)
         for spread in range(_DRAWS - 1):
             with contextlib.suppress(SingularStepError):
                 return _with_enough_bits(real_starts.for_phases(space, rng, spread), from_start)

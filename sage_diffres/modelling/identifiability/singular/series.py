@@ -80,7 +80,9 @@ class Series(NamedTuple):
     def euler_integral(self, start: JetFraction) -> Series:
         """Undo ``euler``, from this value at 0."""
         if not all(map(is_positive, self.terms)) or any(map(_has_logarithm, self.terms.values())):
-            raise UndecidedError("a rate is infinite at the start")
+            raise UndecidedError(
+                "a rate may have no integral at the start; positive= can bound its exponent"
+            )
         terms = {exponent: value / exponent for exponent, value in self.terms.items()}
         return Series({ZERO: start, **terms} if start else terms, self.precision)
 

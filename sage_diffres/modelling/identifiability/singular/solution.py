@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from sage.all import QQ
@@ -30,12 +31,19 @@ from sage_diffres.modelling.identifiability.state_space import UndecidedError
 
 _SMALL = QQ((1, 1024))  # the precision of a state before the first pass
 _LEAST_GAIN = QQ((1, 64))
+_MOST_ORDERS_LOST = 4
 
 
 class Solution:
-    """The ``table`` names the values of functions at the leading coefficients."""
+    """The ``table`` names the values of functions at the leading coefficients.
 
-    def __init__(self, space: Protocol, table: Functions) -> None:
+    Some parameters are written as their ``images``, in which the signs of exponents show.
+    """
+
+    def __init__(
+        self, space: Protocol, table: Functions, images: Mapping[Symbol, JetFraction]
+    ) -> None:
+        self._images = images
         self.space, self.steps, self.table = space, space.circuit.steps, table
         self.rates, self.outputs = space.runs[0][0].rates, space.runs[0][0].outputs
         self.length: Weight = 1
@@ -50,7 +58,7 @@ class Solution:
         if symbol in self.rates:
             return self.states[symbol]
         if symbol in self.space.parameters:
-            return series.constant(variable(symbol))
+            return series.constant(self._images.get(symbol, variable(symbol)))
         name, order = symbol
         count = math.ceil(self.length)
         jets = {number(k): variable(Symbol(name, order + k)) for k in range(count)}
@@ -65,8 +73,6 @@ class Solution:
         if not base.terms and base.precision > 0 and series.is_positive(exponent):
             return Series({}, base.precision * weight(exponent))
         lowest, coefficient = base.leading()
-        if lowest and not any(map(series.is_positive, (lowest * exponent, -lowest * exponent))):
-            raise UndecidedError("the sign of an exponent is not known")
         rest = base.times_term(-lowest, ONE / coefficient).without_constant()
         unit = series.binomial(rest, exponent, self.length)
         return unit.times_term(lowest * exponent, self._constant_power(coefficient, exponent))
@@ -141,22 +147,25 @@ class Solution:
                 found = self[slot].times_term(ONE, ONE).euler_integral(self._starts[symbol])
                 if found.precision >= min(before + _LEAST_GAIN, self.length):
                     kept = min(found.precision, self.length)
-                    self.states[symbol], has_gained = (
-                        series.gathered(found.terms.items(), kept),
-                        True,
-                    )
+                    self.states[symbol] = series.gathered(found.terms.items(), kept)
+                    has_gained = True
         return has_gained
 
     def extend(self, length: Weight) -> None:
-        """Find all terms of the states with a weight below this."""
-        self.length = length
-        while self._pass():
-            pass
-        if any(state.precision < length for state in self.states.values()):
-            raise UndecidedError(
-                "a function is singular at the initial values, and the solution from there may not "
-                "be unique"
-            )
+        """Find all terms of the states with a weight below this.
+
+        Dividing by a state that starts at 0 loses orders, so some states may have to go further.
+        """
+        for further in range(_MOST_ORDERS_LOST + 1):
+            self.length = length + further
+            while self._pass():
+                pass
+            if all(state.precision >= length for state in self.states.values()):
+                return
+        raise UndecidedError(
+            "a function is singular at the initial values, and the solution from there may not "
+            "be unique"
+        )
 
     def longest_delay(self) -> Any:
         """Return the highest weight at which any term first shows; a product's is its factors' sum."""

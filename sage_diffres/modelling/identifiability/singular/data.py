@@ -1,4 +1,4 @@
-"""A static space that stands for a model with a singular start.
+"""The data of a model with a singular start, as a static space.
 
 Its outputs are the exponents and the coefficients of the model's outputs, as generalised series. They
 are taken order by order, until they determine everything or have long told nothing new.
@@ -7,20 +7,21 @@ are taken order by order, until they determine everything or have long told noth
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sage_diffres.algorithms.functions import table as tables
 from sage_diffres.algorithms.functions.added import PI, FunctionError
 from sage_diffres.algorithms.functions.table import Functions
-from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, variable
+from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, number, variable
 from sage_diffres.modelling.expressions.circuit import Slot
 from sage_diffres.modelling.identifiability import ties
 from sage_diffres.modelling.identifiability.fibres import coefficients
 from sage_diffres.modelling.identifiability.fibres.fibres import Request
 from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.modelling.identifiability.ranks import orders
+from sage_diffres.modelling.identifiability.reduction.changes import solved_for
 from sage_diffres.modelling.identifiability.singular.series import (
     LOG_T,
     Series,
@@ -35,7 +36,7 @@ from sage_diffres.runtime import work
 _MOST_TERMS = 30_000  # in all coefficients; the next order would take minutes
 
 
-class StandIn(NamedTuple):
+class SeriesData(NamedTuple):
     """The ``values`` at the start and the ``curves`` that were asked for, as functions in the space.
 
     If two exponents might trade places, the series *are ambiguous*, and only good for local verdicts.
@@ -61,10 +62,10 @@ def _are_told_apart(outputs: Sequence[Series]) -> bool:
 
 
 class _Search:
-    def __init__(self, space: Protocol, slots: Sequence[Slot], table: Functions) -> None:
-        self.solution, self.table, self.space = Solution(space, table), table, space
-        used = space.circuit.variables(slots)
-        self.inputs = frozenset(s.name for s in used if s not in space.coordinates)
+    def __init__(self, solution: Solution, slots: Sequence[Slot]) -> None:
+        self.solution, self.table, self.space = solution, solution.table, solution.space
+        used = self.space.circuit.variables(slots)
+        self.inputs = frozenset(s.name for s in used if s not in self.space.coordinates)
 
     def _empty(self) -> StateSpace:
         """Return the coordinates so far, with what is known of them."""
@@ -115,7 +116,7 @@ class _Search:
                 break
         return replace(self._empty().static(chosen), agreement=order, is_cut_short=True)
 
-    def stand_in(self, values: Sequence[Slot], curves: Sequence[Slot]) -> StandIn:
+    def data(self, values: Sequence[Slot], curves: Sequence[Slot]) -> SeriesData:
         narrowed = self.narrowed()
         at_start = list(map(self.solution.at_start, values))
         of_curves = [self.functions(self.solution[slot]) for slot in curves]
@@ -128,20 +129,68 @@ class _Search:
             agreement=narrowed.agreement,
             is_cut_short=narrowed.is_cut_short,
         )
-        return StandIn(space, at_start, of_curves, not is_clear)
+        return SeriesData(space, at_start, of_curves, not is_clear)
 
 
-def stand_in(space: Protocol, values: Sequence[Slot], curves: Sequence[Slot]) -> StandIn:
-    """Exponents are taken to be positive, since the start would have no meaning otherwise."""
+def _in_positive_terms(conditions: Sequence[JetFraction]) -> dict[Symbol, JetFraction]:
+    """Write each bounded parameter in a positive one of the same name: h > 1 makes it 1 + h."""
+    lower, upper = dict[Symbol, Any](), dict[Symbol, Any]()
+    for value in (f for f in conditions if len(f.symbols()) == 1 and f.den.is_one()):
+        (symbol,) = value.symbols()
+        if value.degree(symbol) == 1:
+            rest, slope = (
+                part.leading_number() if part else 0 for part in value.coefficients(symbol)
+            )
+            bounds, tighter = (lower, max) if slope > 0 else (upper, min)
+            bounds[symbol] = tighter(-rest / slope, bounds.get(symbol, -rest / slope))
+    images = {symbol: number(bound) + variable(symbol) for symbol, bound in lower.items() if bound}
+    for symbol, bound in upper.items():
+        new = variable(symbol)
+        if symbol in lower:
+            images[symbol] = (number(lower[symbol]) + number(bound) * new) / (new + 1)
+        else:
+            images[symbol] = number(bound) - new
+    return images
+
+
+def _data(
+    space: Protocol,
+    values: Sequence[Slot],
+    curves: Sequence[Slot],
+    images: Mapping[Symbol, JetFraction],
+) -> SeriesData:
     circuit, slots = space.circuit, [*space.slots(), *values, *curves]
     names = dict.fromkeys(s.name for s in (*space.coordinates, *circuit.variables(slots)))
     has_pi = any(circuit.steps[slot].kind == "pi" for slot in circuit.needed(slots))
 
-    def read(table: Functions) -> StandIn:
-        return _Search(space, slots, table).stand_in(values, curves)
+    def read(table: Functions) -> SeriesData:
+        return _Search(Solution(space, table, images), slots).data(values, curves)
 
     try:
         return tables.with_table(tables.tower_of_a_point(names, has_pi), True, read)
     except (FunctionError, TooFewTermsError) as error:
         cause = f" ({error})" if str(error) else ""
         raise UndecidedError(f"a function is singular at the initial values{cause}") from None
+
+
+def series_data(
+    space: Protocol,
+    values: Sequence[Slot],
+    curves: Sequence[Slot],
+    conditions: Sequence[JetFraction],
+) -> SeriesData:
+    """Parameters in exponents are taken to be positive, or else within the bounds of the ``conditions``."""
+    bounded = _in_positive_terms(conditions)
+    images = {symbol: image for symbol, image in bounded.items() if symbol in space.parameters}
+    try:
+        return _data(space, values, curves, {})
+    except UndecidedError:
+        if not images:
+            raise
+    found = _data(space, values, curves, images)
+    back = {symbol: old for symbol, f in images.items() if (old := solved_for(symbol, f))}
+    return found._replace(
+        space=found.space.substituted(back),
+        values=[value.substitute(back) for value in found.values],
+        curves=[[value.substitute(back) for value in curve] for curve in found.curves],
+    )
