@@ -8,6 +8,7 @@ import sage_diffres as sd
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MODEL = EXAMPLES / "benchmarks" / "models" / "sir.txt"
+ESTIMATED = "k_basal", "k_on", "k_off", "k_syn", "k_deg", "scale"
 PRODUCT = "x' = a - b*x; z' = c - d*z; y = (x + p)*(z + q)"
 
 
@@ -22,7 +23,7 @@ def calls():
     Y = sd.DifferentialPolynomialRing(QQ, "y")
     C = Y.characteristic_set("y'^2 = 4*y")
     form = C.chow_form()
-    M = sd.ODEModel("x' = a*x^2; y = x")
+    M, problem = sd.ODEModel("x' = a*x^2; y = x"), sd.read_petab(EXAMPLES / "petab")
     P = sd.DifferentialPolynomialRing(QQ, "u", variables="x, t")
     s, c = QQ["s, c"].gens()
     pair = [s**2 + c, s - 2], [s]
@@ -108,7 +109,10 @@ def calls():
         (M, "specialize", {"a": 2}),
         (sd.ODEModel("x' = a*x; at t = 1: a = b"), "phases"),
         (sd, "read_petab", EXAMPLES / "petab"),
-        (sd.read_petab(EXAMPLES / "petab"), "simulate plot identifiability"),
+        (problem, "simulate plot identifiability identifiable_functions experiments_needed"),
+        (problem, "parameters_to_fix state_to_measure scalings"),
+        (problem, "number_of_solutions", "scale"),
+        (problem, "equivalent_parameters", dict.fromkeys(ESTIMATED, 2), "scale"),
         (M, "from_file", MODEL),
         (M, "from_sbml", EXAMPLES / "dose.xml"),
         (M, "simulate", [1], {"x": 1, "a": -1}),
@@ -160,13 +164,14 @@ QUICK = {
     "is_irredundant is_linear is_super_essential leading_matrix operator_matrix order_bounds "
     "essential_subsystem is_laurent_essential jacobi_bounds support_matrix "
     "orders ring super_essential_subsystem symbol_matrix unknowns",
+    "Experiment": "events outputs steady times values",
     "IdentifiabilityReport": "reason",
     "LabelledMatrix": "column_labels row_labels",
     "MixedSubdivision": "cells delta lattice_points lifting mixed_volume mixed_volumes "
     "newton_polytopes optimum row_content supports",
     "ODEModel": "added_variables initial_values inputs nominal_values outputs "
     "parameters ring states",
-    "PEtabProblem": "estimated_parameters model noise_parameters",
+    "PEtabProblem": "estimated_parameters experiments model noise_parameters",
     "UncompletedSet": "polynomials",
     "Ranking": "blocks initial is_autoreduced is_reduced key leader rank separant",
 }

@@ -76,7 +76,7 @@ def _instances(known):
     for name in ("DifferentialPolynomialRing.system", "DifferencePolynomialRing.system"):
         ring = known[name][0].__self__
         rings += [ring.fraction_field(), ring.ranking()]
-    found += [*rings, sd.ODEModel("x' = a*x; y = x").identifiability()]
+    found += [*rings, sd.ODEModel("x' = a*x; y = x").identifiability(), sd.Experiment()]
     return {_class_name(item): item for item in reversed(found) if _class_name(item)}
 
 
@@ -88,6 +88,7 @@ def _constructions(instances):
     return {
         **dict.fromkeys(rings, (QQ, "u")),
         **{name: instances[name].__reduce__()[1] for name in stored.split()},
+        "Experiment": ({"a": 1},),
         "LabelledMatrix": (QQ, [[1]], ["f"], ["x"]),
     }
 

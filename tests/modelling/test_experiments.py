@@ -13,7 +13,7 @@ from helpers import EXAMPLES
 from petab_files import problem
 from scipy.integrate import solve_ivp
 
-from sage_diffres import Experiment, ODEModel, read_petab
+from sage_diffres import DiscreteModel, Experiment, ODEModel, read_petab
 
 ORAL = ODEModel("gut' = -ka*gut; A' = F*ka*gut - ke*A; cp = A/V; gut(0) = 0; A(0) = 0")
 SWALLOWED, INJECTED = (Experiment(events=f"at t = 0: {name} += 100") for name in ("gut", "A"))
@@ -346,3 +346,11 @@ def test_an_order_from_nominal_values_is_never_silent():
     text = "x' = -k*x; x(0) = 0; y = x; at t = T1: x += D1; at t = T2: x += D2"
     with pytest.warns(UserWarning, match="T1 < T2"):
         assert ODEModel(text, nominal={"T1": 1, "T2": 2}).number_of_solutions() == 1
+
+
+def test_a_later_term_is_not_taken_for_the_first():
+    M = DiscreteModel("x(n+2) = a^2*x(n); y(n) = x(n)")
+    assert M.equivalent_parameters({"a": 2, "x(0)": 1, "x(1)": 3}) == [{"a": 2}, {"a": -2}]
+    for model, key in ((M, "x(2)"), (ODEModel("x' = a*x; y = x"), "x(1)")):
+        with pytest.raises(ValueError, match="no initial value"):
+            model.equivalent_parameters({"a": 2, key: 1})

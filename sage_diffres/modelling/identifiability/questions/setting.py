@@ -69,7 +69,7 @@ class Options(NamedTuple):
         return quantities.definitions(written, [*asked, *known_items(self.known), *sides])
 
 
-def _check_possible(conditions: Functions) -> None:
+def check_possible(conditions: Functions) -> None:
     symbols = sorted({symbol for value in conditions.values() for symbol in value.symbols()})
     space = StateSpace(tuple(symbols), {}, frozenset(), (), positive=tuple(conditions.values()))
     try:
@@ -207,7 +207,7 @@ class Setting:
             for item in items
             for text, (larger, smaller) in quantities.inequalities(item).items()
         }
-        _check_possible(conditions)
+        check_possible(conditions)
         return replace(self, positive=self.in_each_copy(conditions))
 
     def _with_unknown_inputs(self, given: Any) -> Setting:

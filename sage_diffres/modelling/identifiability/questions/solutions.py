@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,7 +53,11 @@ def number_of_solutions(given: Setting) -> tuple[Count, list[str]]:
 
 def _symbol(given: Setting, key: Any) -> Symbol:
     """Read the name of a parameter, or of an initial value that the model leaves open."""
-    written = given.model._written
+    written, text = given.model._written, "".join(str(key).split())
+    if re.search(r"[(\[]0*[1-9]\d*[)\]]$", text):
+        if not written.is_discrete or text not in given.forms.written.states:
+            raise ValueError(f"{key} is no initial value that the model leaves open")
+        return Symbol(text, 0)  # a first term, as the unrolled model names it
     symbol = initial_symbol(written, key) or Symbol(one_name(key), 0)
     if symbol in given.forms.written.initial or symbol.name in written.values:
         raise ValueError(f"{key} is already given by the model")

@@ -37,7 +37,7 @@ from sage_diffres.modelling.identifiability.questions.discrete_study import (
 )
 from sage_diffres.modelling.identifiability.questions.functions import check_written_in
 from sage_diffres.modelling.identifiability.questions.quantities import Quantity, coordinate
-from sage_diffres.modelling.identifiability.questions.setting import Setting, _check_possible
+from sage_diffres.modelling.identifiability.questions.setting import Setting, check_possible
 from sage_diffres.modelling.identifiability.state_space import StateSpace, Tie
 from sage_diffres.runtime.limits import TooLargeError
 from sage_diffres.syntax.parser import Node
@@ -261,7 +261,7 @@ def checked_conditions(study: DiscreteStudy) -> DiscreteStudy:
     model = study.vocabulary
     rational = {text: f for text, f in study.positive.items() if not any(model.calls(f))}
     if rational:
-        _check_possible({text: Fractions(model.text, ()).value(f) for text, f in rational.items()})
+        check_possible({text: Fractions(model.text, ()).value(f) for text, f in rational.items()})
     return study
 
 
