@@ -60,6 +60,25 @@ def test_preequilibration_and_steady_states(tmp_path):
         assert dict(report) == {"k": "nonidentifiable", "s/k": "globally"}
 
 
+@pytest.mark.parametrize(
+    ("conditions", "rules", "level"),
+    [
+        (["|L", "rest|5", "then|"], [], 5),
+        (["|L", "rest|5", "then|2"], [], 2),
+        (["|L", "rest|", "then|"], [], 1),
+        (["|u", "rest|3", "then|4"], ["L(0) = 2*u"], 6),
+    ],
+)
+def test_a_constant_species_carries_over(tmp_path, conditions, rules, level):
+    ligand = {"amount": 1, "constant": True, "boundary": True}
+    model = {**TURNOVER, "species": {"x": 0, "L": ligand}, "rules": rules}
+    model["reactions"] = [({"x": 1}, "s*L"), ({"x": -1}, "k*x")]
+    rows = ["y|rest|then|inf"]
+    P = problem(tmp_path, conditions, ["y|x|1"], rows, ["k|1|1", "s|1|1"], model)
+    assert np.allclose(P.simulate(), [level])
+    assert P.identifiability("s/k", local=True)["s/k"] != "nonidentifiable"
+
+
 def test_a_steady_state_without_a_formula_keeps_its_conserved_sum(tmp_path):
     model = {
         "species": {"A": 1, "B": 0},

@@ -22,6 +22,7 @@ Decimal: TypeAlias = Any  # a real or complex floating-point number of Sage
 REALS, COMPLEXES = RealField(384), ComplexField(384)
 _KEPT, _COMPARED = REALS(2) ** -256, REALS(2) ** -100
 _NEGLIGIBLE = REALS(2) ** -200
+_LARGEST_EXPONENT = 10**4  # beyond it, the rational number near a value would fill the memory
 _terms = lru_cache(maxsize=1024)(JetFraction.terms)
 
 
@@ -66,9 +67,9 @@ def applied(function: str, argument: Decimal) -> Decimal:
     """Return the real value of exp, log, tan or arctan."""
     if not is_real(argument) or (function == "log" and not is_positive(argument)):
         raise DomainError(f"{function} has no real value")
-    if not (value := getattr(argument.real(), function)()).is_infinity():
-        return value
-    raise DomainError(f"{function} is too large")
+    if function == "exp" and abs(argument) > _LARGEST_EXPONENT:
+        raise DomainError("exp is too large or too small")
+    return getattr(argument.real(), function)()
 
 
 def is_even_root(space: StateSpace, tie: Tie) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sage_diffres.kernel.reachability import reachable
 from sage_diffres.modelling.expressions import formulas
 from sage_diffres.modelling.ode_model import ODEModel
 from sage_diffres.modelling.readers.petab import listing
@@ -84,6 +85,37 @@ def _enter_parameters(model: Any, contents: Contents) -> None:
         parameter.unsetValue() if nominal is None else parameter.setValue(nominal)
 
 
+def _hold_species_through_rests(model: Any, contents: Contents) -> None:
+    """Make a constant species a state with the rate 0, if pre-equilibration can leave it another value.
+
+    Every species carries over to a condition that does not set it, and a constant would not.
+    """
+    needs = {
+        assignment.getSymbol(): _names_in(assignment.getMath())
+        for assignment in model.getListOfInitialAssignments()
+    }
+    pairs = {(m.before, m.condition) for m in contents.measurements if m.before}
+    tables = [(contents.conditions[before], contents.conditions[then]) for before, then in pairs]
+    for species in (one for one in model.getListOfSpecies() if one.getConstant()):
+        key = species.getId()
+        sources = reachable([key], lambda name: needs.get(name, ()))
+        if any(
+            key not in then and any(before.get(name) != then.get(name) for name in sources)
+            for before, then in tables
+        ):
+            species.setConstant(False), species.setBoundaryCondition(True)
+            rule = model.createRateRule()
+            rule.setVariable(key), rule.setFormula("0")
+
+
+def _names_in(math: Any) -> set[str]:
+    """Return the names in one of libsbml's trees."""
+    if math is None:
+        return set()
+    children = map(math.getChild, range(math.getNumChildren()))
+    return {math.getName()} if math.isName() else set().union(*map(_names_in, children))
+
+
 def _conditions(model: Any, network: Network, contents: Contents) -> dict[str, dict[str, str]]:
     """A constant that a condition sets loses its initial assignment; the other conditions take that over."""
 
@@ -116,6 +148,7 @@ def _outputs(network: Network, contents: Contents) -> dict[tuple[str, str], str]
 def _drafted(files: listing.Listing, source: Any) -> tuple[Draft, Design]:
     contents = Contents(files, _model_names(Network(model := source.getModel())))
     _enter_parameters(model, contents)
+    _hold_species_through_rests(model, contents)
     outputs = _outputs(network := Network(model), contents)
     conditions = _conditions(model, network, contents)
     observed = {name: formula for (_, formula), name in outputs.items()}
