@@ -156,8 +156,8 @@ class Experiment(SageObject):
         EXAMPLES::
 
             sage: from sage_diffres import Experiment
-            sage: Experiment({"D": 1/2, "ka": "ka_fed"}).values()
-            {'D': '1/2', 'ka': 'ka_fed'}
+            sage: Experiment({"D": 1/3, "ka": "ka_fed"}).values()
+            {'D': '1/3', 'ka': 'ka_fed'}
         """
         return _texts(self._values)
 
