@@ -90,7 +90,7 @@ FUNCTION_NAMES = {*_UNARY, *SWITCHES, SCALED}
 
 
 def on_arrays(step: Step) -> Operation:
-    return step.data if step.kind == PYTHON_FUNCTION else _ON_ARRAYS[step.kind]  # type: ignore[no-any-return]
+    return step.data if step.kind == PYTHON_FUNCTION else _ON_ARRAYS[step.kind]
 
 
 def _by_numpy(step: Step, *values: float) -> float:
@@ -177,6 +177,16 @@ class FloatCircuit(Circuit):
             raise ValueError(f"there is no function {word} of {count} argument{'s' * (count > 1)}")
         return self.apply(word, *operands)
 
+    def _is_rounding_error(self, total: Gate, terms: Sequence[Gate]) -> bool:
+        """Tell whether some numbers cancel, as in 0.1 + 0.2 - 0.3."""
+        if (value := self.constant(total)) is None:
+            return False
+        return (
+            abs(value)
+            < math.ulp(max(abs(self.constant(term) or 0) for term in terms)) * 2
+            < math.inf
+        )
+
     def formula(self, node: Node, leaf: Callable[[Node], Gate | None]) -> Gate:
         """Add the steps for a tree. ``leaf`` gives the gates of its names and its derivatives."""
         if node.kind not in ("sum", "product", "power") and (found := leaf(node)) is not None:
@@ -185,7 +195,8 @@ class FloatCircuit(Circuit):
             return self.number(node.value)
         operands = [self.formula(child, leaf) for child in node.children]
         if node.kind == "sum":
-            return self.sum(zip((-1 if is_negated else 1 for is_negated in node.value), operands))
+            gate = self.sum(zip((-1 if is_negated else 1 for is_negated in node.value), operands))
+            return self.zero if self._is_rounding_error(gate, operands) else gate
         if node.kind == "product":
             gate = operands[0]
             for operand, is_divisor in zip(operands[1:], node.value[1:]):

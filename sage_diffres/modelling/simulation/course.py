@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -57,14 +57,14 @@ class _Results:
         bases = [circuit.steps[power].operands[0] for power in self.powers]
         self._bases = FloatFunction(circuit, self._variables, bases)
 
-    def _is_used(self, power: Gate, points: Floats) -> Floats:
+    def _is_used(self, power: Gate, points: Floats) -> Any:
         """Tell at each point whether the results or the rates would be undefined with a power."""
         without = FloatFunction(self.circuit, [power, *self._variables], self._used)
         undefined, defined = (
             np.isnan(without.on_arrays(np.vstack([np.full(points.shape[1], value), points])))
             for value in (np.nan, 1)
         )
-        return (undefined & ~defined).any(axis=0)  # type: ignore[no-any-return]
+        return (undefined & ~defined).any(axis=0)
 
     def radicands(self, points: Floats) -> Iterator[tuple[str, Floats]]:
         """Yield each formula with its values. It may be negative in a branch that is not taken."""

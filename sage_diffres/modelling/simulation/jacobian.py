@@ -55,7 +55,8 @@ class Jacobian:
         self.band: tuple[int, int] | None = None
         if len(states) > _FEW_STATES:
             self._choose_form(_pattern(circuit, states[:size], rates[:size]))
-        self.states, self.rates = [states[k] for k in self.order], [rates[k] for k in self.order]
+        order: list[int] = self.order.tolist()
+        self.states, self.rates = [states[k] for k in order], [rates[k] for k in order]
         self._arguments = [time, *self.states, *held]
 
     def _choose_form(self, pattern: Any) -> None:

@@ -32,11 +32,12 @@ _LONG_STEP = 1e-3  # relative to the whole simulation
 _NARROWINGS = 14  # of the span that holds a crossing, each to one gap of the probes
 _NO_TIME = 1e-9  # between two crossings, relative to the end of the stretch
 _MOST_CROSSINGS_IN_NO_TIME = 100
-_CALLS_BETWEEN_LOOKS, _CALLS_IN_A_STEP = (
-    4_000,
-    2,
-)  # of the rates, by LSODA's method for nonstiff ones
+_CALLS_BETWEEN_LOOKS = 2_000  # of the rates
+_CALLS_BETWEEN_CHECKS = (
+    8  # of the clock; LSODA's method for nonstiff rates makes about four steps of them
+)
 _LIMIT_OF_STABILITY = 0.2  # a step times the fastest rate of decay; accuracy alone allows less
+_CREEPING = 1e-3  # the relative change of the states in a step; accuracy alone allows more
 _MANY_STATES = 250  # with more, BDF on a sparse matrix is quicker than LSODA on a dense one
 _SMALLEST_RTOL = 100 * np.finfo(float).eps
 
@@ -50,7 +51,7 @@ class Tolerances(NamedTuple):
 
 
 class _NeedsBDFError(Exception):
-    """LSODA would be slow on this stretch."""
+    """LSODA would be slow on this stretch, or has failed on it."""
 
 
 def _stopped(time: float, cause: str) -> ArithmeticError:
@@ -88,8 +89,9 @@ class Solver:
         self._run_stepwise = FloatFunction(circuit, [time], stepwise)
         # What holds in the present stretch, and in the present run within that.
         self._window, self._levels, self._positions = (0.0, 0.0), list[float](), list[float]()
-        self._origin, self._latest, self._at_last_look = 0.0, 0.0, 0.0
+        self._origin, self._latest, self._at_last_check = 0.0, 0.0, 0.0
         self._calls, self._may_miss_stiffness = 0, False
+        self._small: Any = 0.0  # a state below this is only followed to the absolute tolerance
 
     def _time(self, elapsed: float) -> float:
         """Keep the inputs on the present side of a jump."""
@@ -103,14 +105,15 @@ class Solver:
         """Return a row for each switch."""
         times = np.clip(self._origin + elapsed, *self._window)
         levels = np.repeat(np.array(self._levels)[:, None], len(times), axis=1)
-        return np.nan_to_num(self._run_switches.on_arrays(np.vstack([times, states, levels])))  # type: ignore[no-any-return]
+        return np.nan_to_num(self._run_switches.on_arrays(np.vstack([times, states, levels])))
 
     def _slopes(self, elapsed: float, states: Floats) -> Floats | list[float]:
         self._calls, self._latest = self._calls + 1, elapsed
-        if not self._calls % 8:
+        if not self._calls % _CALLS_BETWEEN_CHECKS:
             work.checkpoint()
             if self._may_miss_stiffness and not self._calls % _CALLS_BETWEEN_LOOKS:
                 self._look_for_stiffness(elapsed, states)
+            self._at_last_check = elapsed
         if self._rates.is_wide:
             point = np.concatenate([[self._time(elapsed)], states, self._levels, self._positions])
             if math.isfinite((row := self._rates.on_arrays(point)).sum()):
@@ -131,9 +134,13 @@ class Solver:
 
     def _look_for_stiffness(self, elapsed: float, states: Floats) -> None:
         """Near a steady state LSODA may never try its stiff method, and creep on at the limit of stability."""
-        step = (elapsed - self._at_last_look) * _CALLS_IN_A_STEP / _CALLS_BETWEEN_LOOKS
-        self._at_last_look = elapsed
-        if self._jacobian.fastest_decay(self._point(elapsed, states)) * step > _LIMIT_OF_STABILITY:
+        step = (elapsed - self._at_last_check) / (_CALLS_BETWEEN_CHECKS / 2)
+        point = self._point(elapsed, states)
+        changes = step * np.abs(self._rates.on_floats(point)) / (np.abs(states) + self._small)
+        if (
+            changes.max() < _CREEPING
+            and self._jacobian.fastest_decay(point) * step > _LIMIT_OF_STABILITY
+        ):
             raise _NeedsBDFError
 
     def _matrix(self, method: str, is_banded: bool = False) -> Callable[..., Any] | None:
@@ -174,6 +181,8 @@ class Solver:
         for warning in caught:
             if warning.category.__name__ == "ODEintWarning":
                 cause = str(warning.message).partition(" Run with")[0]
+                if "convergence" in cause:  # as after too long a first step, near a steady state
+                    raise _NeedsBDFError
                 raise _stopped(self._origin + self._latest, cause)
         return rows[1:].T
 
@@ -244,7 +253,8 @@ class Solver:
             found[:, inside] = states[:, None]
             return stretch.end, states
         elapsed, is_lsoda = times[inside] - stretch.start, tolerances.method == "LSODA"
-        self._calls, self._at_last_look = 0, 0.0
+        assert tolerances.absolute is not None
+        self._calls, self._small = 0, tolerances.absolute / tolerances.relative
         self._may_miss_stiffness = is_lsoda and self._jacobian.is_affordable
         try:
             if self._switches or not is_lsoda:

@@ -29,6 +29,7 @@ from sage_diffres.modelling.simulation.system import System
 _HORIZONS = [10.0**k for k in range(2, 32, 2)]
 _SAMPLES = 40  # in the second half of the time up to a horizon
 _LATER_SAMPLES, _LATER_JUMPS = 600, 200  # in the search of all later time
+_FAR_TIMES = np.geomspace(1e10, 1e12, 200)  # at which a stimulus that never ends still swings
 _STILL = 1e-6  # the largest change of a steady state, relative to its size
 _NEGLIGIBLE = 1e-6  # a state this far below the largest initial value counts as that large
 _TINY = 1e-12
@@ -40,11 +41,15 @@ class NoSteadyStateError(ArithmeticError):
     """The solution has no limit."""
 
 
+def _turns(curve: Floats) -> int:
+    signs = np.sign(np.diff(curve))
+    return int(np.count_nonzero(np.diff(signs[signs != 0])))
+
+
 def _oscillates(curve: Floats, size: float) -> bool:
     """Tell whether a curve keeps turning, and its swings do not die down."""
     early, late = np.ptp(curve[: _SAMPLES // 2]), np.ptp(curve[_SAMPLES // 2 :])
-    turns = np.count_nonzero(np.diff(np.sign(np.diff(curve))))
-    return bool(turns >= _TURNS and late > 1e-3 * size and late > 0.9 * early)
+    return bool(_turns(curve) >= _TURNS and late > 1e-3 * size and late > 0.9 * early)
 
 
 def _rates_and_terms(now: Instant) -> tuple[Floats, Floats]:
@@ -73,6 +78,22 @@ class _Candidate:
         self._states, self._slack = np.where(np.abs(states) < resolution, 0, states), slack
         self._now = run.end.after(dict(zip(self._system.states, self._states.tolist())))
         self._later = np.geomspace(run.end.time, 100 * _HORIZONS[-1], _LATER_SAMPLES)
+        self._circuit = FixedCircuit(self._now)
+        self._rates = self._circuit.copied(self._system.rates)
+
+    def _rates_at(self, times: Floats) -> Floats:
+        circuit = self._circuit
+        points = np.vstack([times, np.repeat(self._states[:, None], len(times), axis=1)])
+        return FloatFunction(circuit, [circuit.time, *circuit.states], self._rates).on_arrays(
+            points
+        )
+
+    def lasting_swing(self) -> float:
+        """Return by how much a periodic stimulus would move the rates in the far future."""
+        rows = (row for row in self._rates_at(_FAR_TIMES) if _turns(row) >= _TURNS)
+        return max(
+            (np.ptp(row) for row in rows if np.ptp(row) > _STILL * np.abs(row).max()), default=0
+        )
 
     def awaits_an_event(self) -> bool:
         """Tell whether a later event would change something. One that comes for ever leaves no hope."""
@@ -85,15 +106,14 @@ class _Candidate:
                     found = True
         return found
 
-    def _telling_times(self, circuit: FixedCircuit, rates: list[Gate]) -> Iterator[float]:
+    def _telling_times(self) -> Iterator[float]:
         """Yield the present, and the later times at which some rate is farthest from its present value."""
         yield self._now.time
-        formulas, later = TimeFormulas(circuit, rates), self._later
+        formulas, later = TimeFormulas(self._circuit, self._rates), self._later
         stops = [*formulas.roots_within(later[0], later[-1]), *formulas.jumps(later, _LATER_JUMPS)]
         times = np.unique(np.concatenate([later, stops, formulas.turns(later)]))
         times = np.concatenate([times, (times[1:] + times[:-1]) / 2])
-        points = np.vstack([times, np.repeat(self._states[:, None], len(times), axis=1)])
-        values = FloatFunction(circuit, [circuit.time, *circuit.states], rates).on_arrays(points)
+        values = self._rates_at(times)
         changes = np.nan_to_num(np.abs(values - values[:, :1]), posinf=0)
         yield from np.unique(times[changes.argmax(axis=1)[changes.any(axis=1)]]).tolist()
 
@@ -113,16 +133,15 @@ class _Candidate:
         return False
 
     def would_move(self) -> bool:
-        circuit, size = FixedCircuit(self._now), len(self._states)
-        rates = circuit.copied(self._system.rates)
-        jacobian = Jacobian(circuit, circuit.time, circuit.states, rates, [], size)
-        times = self._telling_times(circuit, rates) if size else ()
+        circuit, size = self._circuit, len(self._states)
+        jacobian = Jacobian(circuit, circuit.time, circuit.states, self._rates, [], size)
+        times = self._telling_times() if size else ()
         return any(self._moves_at(time, jacobian) for time in times)
 
 
 def at_steady_state(start: Instant, tolerances: Tolerances, where: str = "") -> Instant:
     """Return an instant from which on nothing changes. The error says ``where`` there is none."""
-    system, cause = start.system, ""
+    system, cause, earlier_swing = start.system, "", np.inf
     gates = [system[symbol] for symbol in system.states]
     initial = np.array([start.value(symbol) for symbol in system.states])
     floor = max(_NEGLIGIBLE * np.abs(initial).max(initial=0), _TINY)
@@ -137,8 +156,10 @@ def at_steady_state(start: Instant, tolerances: Tolerances, where: str = "") -> 
                 awaits_an_event = candidate.awaits_an_event()
                 if is_still and not awaits_an_event and not candidate.would_move():
                     return run.end
-            if any(map(_oscillates, run.rows, sizes)):
+                swing = candidate.lasting_swing()
+            if swing > earlier_swing / 2 or any(map(_oscillates, run.rows, sizes)):
                 break
+            earlier_swing = swing or np.inf
     except NoSteadyStateError as error:
         cause = str(error)
     raise NoSteadyStateError(f"the model reaches no steady state{where}{cause}")
