@@ -87,7 +87,7 @@ def test_totals_become_constants_and_unseen_states_go():
 
 
 def test_integrals_may_have_any_parameters_as_coefficients():
-    M = model("x' = (a + b)*x*z; z' = -x*z + u; w' = u; y = x")
+    M = model("x' = (a + b)*x*z; z' = -x*z + u; w' = u; y = x + w")
     space = questions.for_fibres(M._setting(Options()), {}).space
     (total,) = rules.linear_integrals(space)
     assert total and not space.derivative(total)

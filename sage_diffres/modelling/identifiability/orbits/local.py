@@ -36,8 +36,8 @@ class OrbitPoint(Source):
     def given_rows(self) -> list[Row]:
         return []
 
-    def sources(self) -> list[Source]:
-        return [self]
+    def sources(self) -> list[list[Source]]:
+        return [[self]]
 
     def rows(self, outputs: Sequence[int], done: int, length: int) -> list[list[SparseRow]]:
         steps = list(map(self.space.observed, range(done, length)))

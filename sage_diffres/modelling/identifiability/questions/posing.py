@@ -247,7 +247,7 @@ def _past_a_pole(written: Question) -> Question | None:
     open_starts = tuple(symbol for symbol in space.open_starts if symbol not in space.initial)
     staged = replace(space.with_stage(changes=(space.initial,)), open_starts=open_starts)
     try:
-        circuit_points.at_random(staged, lambda point: next(point.sources()), ())
+        circuit_points.at_random(staged, lambda point: list(point.sources()[0]), ())
     except UndecidedError:
         return None
     return written._replace(space=staged)

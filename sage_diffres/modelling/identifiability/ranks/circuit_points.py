@@ -9,7 +9,8 @@ crosses each stage, and the rank is that for almost every unit of time.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sage_diffres.kernel.random_choices import Draws
@@ -128,18 +129,22 @@ class CircuitPoint:
             elif stage.rates and stage.is_carried:
                 state = self._after(motion, stage.length)
 
-    def sources(self) -> Iterator[Motion]:
-        """Whoever asks past the last stage has a kernel, which no term that was cut off may fill."""
+    def _smooth(self, stage: Stage) -> Motion:
+        motion = Motion(self.start, self._point, stage.rates, stage.outputs)
+        motion.is_generic = not self.space.initial
+        motion.first_length = len(self._point) // motion.count + SPARE_ORDERS
+        return motion
+
+    def sources(self) -> list[Iterable[Motion]]:
+        """The first stage that each run observes comes first, since it is dear to cross a stage."""
         if self.space.is_smooth:
-            stage = self.space.runs[0][0]
-            if stage.outputs and self._point:
-                motion = Motion(self.start, self._point, stage.rates, stage.outputs)
-                motion.is_generic = not self.space.initial
-                motion.first_length = len(self._point) // motion.count + SPARE_ORDERS
-                yield motion
-            return
-        for run in self.space.runs:
-            yield from self._motions(run)
+            return [[self._smooth(stage) for stage in self.space.stages() if stage.outputs]]
+        runs = list(map(self._motions, self.space.runs))
+        firsts = (motion for run in runs for motion in itertools.islice(run, 1))
+        return [firsts, itertools.chain(*runs)]
+
+    def check_terms(self) -> None:
+        """Before a kernel is believed, the series that crossed the stages must outlast every pause."""
         if self._terms_wanted and self._terms_wanted > self._terms():
             assert isinstance(self.start, RealStart)
             raise PrecisionError(self._terms_wanted * self.start.unit_of_time.places)

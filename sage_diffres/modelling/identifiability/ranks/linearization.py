@@ -37,7 +37,8 @@ class RandomPoint(Protocol):
     def given_rows(self) -> list[Row]:
         """Return the rows that are known besides."""
 
-    def sources(self) -> Iterable[Source]: ...
+    def sources(self) -> Iterable[Iterable[Source]]:
+        """Return groups of sources. Each group is used up before the next is looked at."""
 
 
 P = TypeVar("P", bound=RandomPoint)
@@ -72,6 +73,7 @@ class _Progress:
 
     def __init__(self, source: Source) -> None:
         self.source, self.done, self.orders = source, 0, [0] * source.count
+        self.is_out_of_reach = False
 
 
 class _RankLoop:
@@ -104,7 +106,7 @@ class _RankLoop:
             self.data.add([rows[place] for place in new])
         self.rank, progress.done = self.rank + len(new), length
 
-    def begin(self, source: Source) -> _Progress:
+    def _begin(self, source: Source) -> _Progress:
         """Take a generic source as far as it adds rank, and of any other the first orders."""
         progress = _Progress(source)
         if not source.is_generic:
@@ -127,20 +129,34 @@ class _RankLoop:
         rows = progress.source.mixed_rows(progress.done, horizon)
         return rows is not None and self.outputs.is_in_span(list(map(self._dense, rows)))
 
-    def finish(self, progress: _Progress) -> bool:
-        """Follow a source until no pause can hide more, and tell whether that was within reach."""
+    def _finish(self, progress: _Progress) -> None:
+        """Follow a source until no pause can hide more."""
         source = progress.source
         while not (source.is_generic or self.is_complete()):
-            if (horizon := source.horizon(max(progress.orders), progress.done)) is None:
-                return False
-            if horizon <= progress.done:
+            horizon = source.horizon(max(progress.orders, default=0), progress.done)
+            progress.is_out_of_reach = horizon is None
+            if horizon is None or horizon <= progress.done:
                 break
             if self._is_silent(progress, horizon):
                 progress.done = horizon
             else:
                 length = min(source.next_length(progress.done), horizon)
                 self._extend(progress, range(source.count), length)
-        return True
+
+    def run(self, groups: Iterable[Iterable[Source]]) -> list[_Progress]:
+        """The first orders of many sources tell more for less work than the late orders of one."""
+        found = list[_Progress]()
+        for group in groups:
+            earlier = len(found)
+            for source in group:
+                found.append(self._begin(source))
+                if self.is_complete():
+                    return found
+            for progress in found[earlier:]:
+                self._finish(progress)
+            if self.is_complete():
+                break
+        return found
 
 
 class Linearization(Differentials[P]):
@@ -151,16 +167,12 @@ class Linearization(Differentials[P]):
     """
 
     def __init__(self, point: P, ceiling: Ceiling = lambda *_: False) -> None:
-        loop, begun = _RankLoop(point, ceiling), list[_Progress]()
-        for source in point.sources():
-            begun.append(loop.begin(source))
-            if source.is_generic or loop.is_complete():
-                break
-        were_in_reach = [loop.finish(progress) for progress in begun]
+        loop = _RankLoop(point, ceiling)
+        begun = loop.run(point.sources())
         super().__init__(point, loop.data.basis())
         self.rank, self.orders = loop.rank, begun[0].orders if begun else []
         estimated = [p for p in begun if not (p.source.is_generic or p.source.is_exact)]
         self.is_in_doubt, self.agreement = False, 0
         if estimated and not loop.is_complete():
-            self.is_in_doubt = not all(were_in_reach)
+            self.is_in_doubt = any(p.is_out_of_reach for p in estimated)
             self.agreement = 0 if self.is_in_doubt else min(p.done for p in estimated) - 1

@@ -40,9 +40,12 @@ def linearized(point: P) -> Linearization[P]:
     tell more than generic ones.
     """
     space = point.space
-    if isinstance(space, Protocol) and not space.is_smooth:
+    if isinstance(point, circuit_points.CircuitPoint) and not space.is_smooth:
         unseen = set(space.coordinates) - space.seen_variables()
-        return Linearization(point, lambda _, free: free == len(unseen))
+        found: Linearization[Any] = Linearization(point, lambda _, free: free == len(unseen))
+        if len(found.kernel) > len(unseen):
+            point.check_terms()
+        return found
     generic = cache(lambda: ranks(space.with_generic_start()))
 
     def is_as_generic(rank: int, free: int) -> bool:

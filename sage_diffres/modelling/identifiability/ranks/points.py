@@ -92,8 +92,8 @@ class Point(Sample):
             return int(self.solution(1, [symbol])[symbol][0])
         return super()._solve(symbol)
 
-    def sources(self) -> list[Outputs]:
-        return [Outputs(self)] if self.space.outputs else []
+    def sources(self) -> list[list[Outputs]]:
+        return [[Outputs(self)]] if self.space.outputs else []
 
     def _tie_row(self, tie: Tie) -> Row:
         slope = self.value(added.slope(*tie))
