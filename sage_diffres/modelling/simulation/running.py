@@ -103,7 +103,7 @@ def _check_events(system: System) -> None:
         moved = (s for s in event.changes if s.name in model.states)
         if found := [*bound, *(s.name for s in moved if not system.is_free(s))]:
             raise ValueError(
-                f"{event.label} cannot be simulated, since an implicit equation ties {found[0]} "
+                f"{event.label} cannot be simulated, since an implicit equation binds {found[0]} "
                 "to the states; solve that equation for one of its variables"
             )
 

@@ -32,12 +32,13 @@ _LONG_STEP = 1e-3  # relative to the whole simulation
 _NARROWINGS = 14  # of the span that holds a crossing, each to one gap of the probes
 _NO_TIME = 1e-9  # between two crossings, relative to the end of the stretch
 _MOST_CROSSINGS_IN_NO_TIME = 100
-_CALLS_BETWEEN_LOOKS = 2_000  # of the rates
+_CALLS_BETWEEN_LOOKS = 4_000  # of the rates
 _CALLS_BETWEEN_CHECKS = (
     8  # of the clock; LSODA's method for nonstiff rates makes about four steps of them
 )
 _LIMIT_OF_STABILITY = 0.2  # a step times the fastest rate of decay; accuracy alone allows less
 _CREEPING = 1e-3  # the relative change of the states in a step; accuracy alone allows more
+_STEPS_WORTH_BDF = 20_000  # LSODA creeps through fewer in less time than BDF takes for a run
 _MANY_STATES = 250  # with more, BDF on a sparse matrix is quicker than LSODA on a dense one
 _SMALLEST_RTOL = 100 * np.finfo(float).eps
 
@@ -135,6 +136,8 @@ class Solver:
     def _look_for_stiffness(self, elapsed: float, states: Floats) -> None:
         """Near a steady state LSODA may never try its stiff method, and creep on at the limit of stability."""
         step = (elapsed - self._at_last_check) / (_CALLS_BETWEEN_CHECKS / 2)
+        if self._origin + elapsed + _STEPS_WORTH_BDF * step > self._window[1]:
+            return
         point = self._point(elapsed, states)
         changes = step * np.abs(self._rates.on_floats(point)) / (np.abs(states) + self._small)
         if (
