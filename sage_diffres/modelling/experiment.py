@@ -157,7 +157,7 @@ class Experiment(SageObject):
 
             sage: from sage_diffres import Experiment
             sage: Experiment({"D": 1/3, "ka": "ka_fed"}).values()
-            {'D': '1/3', 'ka': 'ka_fed'}
+            {'D': '(1/3)', 'ka': 'ka_fed'}
         """
         return _texts(self._values)
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from sage.all import QQ
 
 Gate: TypeAlias = int  # a step, named by its position in the circuit
-Slot: TypeAlias = Gate
 Item = TypeVar("Item")
 CALLS = ("exp", "log", "sin", "cos", "arcsin", "arccos", "arctan", "power")
 _MOST_BITS = 1 << 20  # of a number

@@ -9,29 +9,29 @@ from typing import Any
 from sage_diffres.algorithms.functions.added import PI
 from sage_diffres.jets.fraction import JetFraction, number, variable
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import CALLS, Circuit, Gate
 from sage_diffres.modelling.expressions.numbers import Number, Numbers, Residues
 
 
 class SingularStepError(ArithmeticError):
-    """The step at ``slot`` has no value, or no derivative, at this point."""
+    """The step at ``gate`` has no value, or no derivative, at this point."""
 
-    def __init__(self, slot: Slot) -> None:
-        super().__init__(slot)
-        self.slot = slot
+    def __init__(self, gate: Gate) -> None:
+        super().__init__(gate)
+        self.gate = gate
 
 
-def is_rational(circuit: Circuit, slots: Iterable[Slot]) -> bool:
-    """Tell whether these slots need neither a call nor π."""
-    return not any(circuit.steps[slot].kind in ("pi", *CALLS) for slot in circuit.needed(slots))
+def is_rational(circuit: Circuit, gates: Iterable[Gate]) -> bool:
+    """Tell whether these gates need neither a call nor π."""
+    return not any(circuit.steps[gate].kind in ("pi", *CALLS) for gate in circuit.needed(gates))
 
 
 class Evaluation(ABC):
-    """Values in any field. A ``given`` variable has the value of a slot without such variables."""
+    """Values in any field. A ``given`` variable has the value of a gate without such variables."""
 
-    def __init__(self, circuit: Circuit, given: Mapping[Any, Slot]) -> None:
+    def __init__(self, circuit: Circuit, given: Mapping[Any, Gate]) -> None:
         self.circuit, self.given = circuit, given
-        self.values: dict[Slot, Any] = {}
+        self.values: dict[Gate, Any] = {}
 
     @abstractmethod
     def number(self, value: Any) -> Any: ...
@@ -44,13 +44,13 @@ class Evaluation(ABC):
         """Return the value of a variable that is not given."""
 
     @abstractmethod
-    def call(self, slot: Slot, argument: Any) -> Any: ...
+    def call(self, gate: Gate, argument: Any) -> Any: ...
 
     def is_zero(self, value: Any) -> bool:
         return not value
 
-    def _value(self, slot: Slot) -> Any:
-        kind, operands, data = self.circuit.steps[slot]
+    def _value(self, gate: Gate) -> Any:
+        kind, operands, data = self.circuit.steps[gate]
         values = [self.values[operand] for operand in operands]
         if kind == "product":
             return values[0] * values[1]
@@ -64,18 +64,18 @@ class Evaluation(ABC):
         if kind == "pi":
             return self.pi()
         if kind != "inverse":
-            return self.call(slot, values[0])
+            return self.call(gate, values[0])
         if self.is_zero(values[0]):
-            raise SingularStepError(slot)
+            raise SingularStepError(gate)
         return self.number(1) / values[0]
 
-    def compute(self, slots: Iterable[Slot]) -> dict[Slot, Any]:
-        """Add these slots to the ``values``."""
-        needed = self.circuit.needed(slots)
+    def compute(self, gates: Iterable[Gate]) -> dict[Gate, Any]:
+        """Add these gates to the ``values``."""
+        needed = self.circuit.needed(gates)
         starts = (self.given[key] for key in self.circuit.variables(needed) if key in self.given)
-        for slot in (*self.circuit.needed(starts), *needed):
-            if slot not in self.values:
-                self.values[slot] = self._value(slot)
+        for gate in (*self.circuit.needed(starts), *needed):
+            if gate not in self.values:
+                self.values[gate] = self._value(gate)
         return self.values
 
 
@@ -91,7 +91,7 @@ class Fractions(Evaluation):
     def variable(self, key: Any) -> JetFraction:
         return variable(key)
 
-    def call(self, slot: Slot, argument: JetFraction) -> JetFraction:
+    def call(self, gate: Gate, argument: JetFraction) -> JetFraction:
         raise NotImplementedError("a call is no rational function")
 
 
@@ -132,6 +132,6 @@ class Fingerprints(RandomEvaluation):
     def pi(self) -> Number:
         return self.variable(("pi", 0))
 
-    def call(self, slot: Slot, argument: Number) -> Number:
-        kind, _, exponent = self.circuit.steps[slot]
+    def call(self, gate: Gate, argument: Number) -> Number:
+        kind, _, exponent = self.circuit.steps[gate]
         return self.variable((kind, exponent, int(argument)))

@@ -142,7 +142,7 @@ class ModelCircuit:
                 range(len(self.circuit.steps))
             )
         except SingularStepError as error:
-            place = self._divisors.get(error.slot) or self.model.equations[0].left
+            place = self._divisors.get(error.gate) or self.model.equations[0].left
             raise self.model.error(place, "division by zero") from None
 
 

@@ -16,7 +16,7 @@ from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, total, va
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.linear_algebra.nullspaces import common_nullspace
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.expressions.evaluation import Fingerprints
 from sage_diffres.modelling.expressions.solutions import Along, with_slopes
 from sage_diffres.runtime import work
@@ -34,14 +34,14 @@ class Requirements(NamedTuple):
 
     circuit: Circuit
     names: Sequence[str]
-    equations: Sequence[Slot]
-    invariants: Sequence[Slot]
+    equations: Sequence[Gate]
+    invariants: Sequence[Gate]
 
 
-def _in_exponents(circuit: Circuit, slots: Sequence[Slot], constants: Sequence[str]) -> list[str]:
+def _in_exponents(circuit: Circuit, gates: Sequence[Gate], constants: Sequence[str]) -> list[str]:
     """Return the constants that multiply a logarithm inside an exponential."""
     found = set[str]()
-    for step in (circuit.steps[slot] for slot in circuit.needed(slots)):
+    for step in (circuit.steps[gate] for gate in circuit.needed(gates)):
         inner = circuit.steps[step.operands[0]] if step.kind == "exp" else step
         if step.kind == "exp" and inner.kind == "product":
             for factor, other in (inner.operands, inner.operands[::-1]):
@@ -60,7 +60,7 @@ class _Equations:
         self.prime = self.rng.prime(_PRIME_BITS)
         scaled = [name for name in given.names if name not in exponents]
         self.unknowns: list[_Unknown] = [(n, h) for h in (None, *exponents) for n in scaled]
-        self.slots, self.slopes = with_slopes(given.circuit, self.written)
+        self.gates, self.slopes = with_slopes(given.circuit, self.written)
 
     def _number(self) -> int:
         return self.rng.randrange(1, self.prime)
@@ -70,16 +70,16 @@ class _Equations:
         circuit = self.given.circuit
         start = Fingerprints(circuit, self.rng, self.prime, {})
         start.drawn.update((Symbol(h, 0), start.number(value)) for h, value in shared.items())
-        values, symbols = start.compute(self.slots), circuit.variables(self.slots)
+        values, symbols = start.compute(self.gates), circuit.variables(self.gates)
         along = Along(circuit, start.numbers, values, self.slopes)
         gradients = along.gradients(self.written, {s: j for j, s in enumerate(symbols)}, 1)
         rows = []
-        for slot in self.written:
+        for gate in self.written:
             changes = dict.fromkeys(self.given.names, 0)
-            for j, partial in gradients[slot].items() if values[slot] else ():
+            for j, partial in gradients[gate].items() if values[gate] else ():
                 if symbols[j].name in changes:
                     changes[symbols[j].name] += int(
-                        partial[0] * start.variable(symbols[j]) / values[slot]
+                        partial[0] * start.variable(symbols[j]) / values[gate]
                     )
             rows.append(
                 [changes[n] * (shared[h] if h else 1) % self.prime for n, h in self.unknowns]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.expressions.evaluation import Fingerprints, SingularStepError
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.circuits import ModelCircuit
@@ -84,7 +84,7 @@ def _weighted(weights: Weights, values: Values) -> Node:
 
 
 class Carrier:
-    """Follows the state through runs of phases. All their formulas are slots of one ``circuit``."""
+    """Follows the state through runs of phases. All their formulas are gates of one ``circuit``."""
 
     def __init__(self, model: WrittenModel) -> None:
         self.circuit = Circuit()
@@ -98,10 +98,10 @@ class Carrier:
         """Return the formulas of a model in which some states or inputs stand still at these values."""
         return ModelCircuit(model, {**values, **model.formulas}, True, self.circuit)
 
-    def are_zero(self, slots: Iterable[Slot]) -> list[bool]:
-        """Tell of each slot whether plain algebra makes it zero."""
-        values = self._fingerprints.compute(slots := list(slots))
-        return [not values[slot] for slot in slots]
+    def are_zero(self, gates: Iterable[Gate]) -> list[bool]:
+        """Tell of each gate whether plain algebra makes it zero."""
+        values = self._fingerprints.compute(gates := list(gates))
+        return [not values[gate] for gate in gates]
 
     def _resting(self, model: WrittenModel, entry: Values) -> frozenset[Symbol]:
         """Return the largest set of states that stay where they start, whatever the others do."""
@@ -113,11 +113,11 @@ class Carrier:
             return frozenset()
         return frozenset(held)
 
-    def rates(self, segment: Segment) -> dict[Symbol, Slot]:
+    def rates(self, segment: Segment) -> dict[Symbol, Gate]:
         built = self.holding(segment.phase.model, segment.held)
         return {symbol: built.rate(symbol) for symbol in segment.moving}
 
-    def _forced_sums(self, rates: Mapping[Symbol, Slot], varying: set[Symbol]) -> Laws:
+    def _forced_sums(self, rates: Mapping[Symbol, Gate], varying: set[Symbol]) -> Laws:
         """Return the sums whose rates stay the same when the ``varying`` names get other values."""
 
         def other(symbol: Symbol) -> Symbol:
@@ -134,7 +134,7 @@ class Carrier:
         return linear_laws(self.circuit, changes)
 
     def _flow(self, segment: Segment, with_exponentials: bool) -> Flow:
-        """A rate is multiplied out only if the variables of its slot leave it a chance."""
+        """A rate is multiplied out only if the variables of its gate leave it a chance."""
         model, left = segment.phase.model, self.rates(segment)
         needs = {symbol: set(self.circuit.variables([rate])) for symbol, rate in left.items()}
         unsolved = {s for some in needs.values() for s in some if s.name in model.inputs} | set(
@@ -188,7 +188,7 @@ class Carrier:
         values = *states.values(), *(value for _, value in sums.values())
         return (states, sums) if is_new and all(map(self._extents.is_short, values)) else ({}, {})
 
-    def _conserved(self, rates: Mapping[Symbol, Slot], entry: Values) -> Sums:
+    def _conserved(self, rates: Mapping[Symbol, Gate], entry: Values) -> Sums:
         if (key := tuple(rates.items())) not in self._laws:
             self._laws[key] = linear_laws(self.circuit, rates)
         return {pivot: (law, _weighted(law, entry)) for pivot, law in self._laws[key].items()}

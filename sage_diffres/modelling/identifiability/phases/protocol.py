@@ -1,4 +1,4 @@
-"""Experiments as chains of stages, whose formulas are the slots of one circuit. A smooth model is one stage."""
+"""Experiments as chains of stages, whose formulas are the gates of one circuit. A smooth model is one stage."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.kernel.reachability import reachable
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.expressions.evaluation import is_rational
 from sage_diffres.modelling.identifiability.state_space import joined, renamings
 
@@ -22,9 +22,9 @@ class Stage(NamedTuple):
     next one goes on from where it ends; otherwise that one's changes give every state.
     """
 
-    changes: tuple[Mapping[Symbol, Slot], ...]
-    rates: Mapping[Symbol, Slot]
-    outputs: tuple[Slot, ...]
+    changes: tuple[Mapping[Symbol, Gate], ...]
+    rates: Mapping[Symbol, Gate]
+    outputs: tuple[Gate, ...]
     length: Any = None
     steady: Mapping[Symbol, float] | None = None
     is_carried: bool = False
@@ -47,8 +47,8 @@ class Protocol:
     parameters: tuple[Symbol, ...]
     open_starts: tuple[Symbol, ...]
     runs: tuple[Run, ...]
-    known: tuple[Slot, ...] = ()
-    initial: Mapping[Symbol, Slot] = field(default_factory=dict)
+    known: tuple[Gate, ...] = ()
+    initial: Mapping[Symbol, Gate] = field(default_factory=dict)
     near: Mapping[Symbol, Any] = field(default_factory=dict)
     experiments: int = 1
     is_unbounded: bool = False
@@ -60,20 +60,20 @@ class Protocol:
     def stages(self) -> Iterator[Stage]:
         return (stage for run in self.runs for stage in run)
 
-    def slots(self) -> list[Slot]:
+    def gates(self) -> list[Gate]:
         """Return every formula."""
         found = [*self.known, *self.initial.values()]
         for stage in self.stages():
-            found += (slot for changes in stage.changes for slot in changes.values())
+            found += (gate for changes in stage.changes for gate in changes.values())
             found += (*stage.rates.values(), *stage.outputs)
         return found
 
-    def slots_at_start(self) -> list[Slot]:
+    def gates_at_start(self) -> list[Gate]:
         """Return the formulas that are evaluated at time 0, before any change."""
-        own = self.slots() if self.is_smooth else [*self.known, *self.initial.values()]
+        own = self.gates() if self.is_smooth else [*self.known, *self.initial.values()]
         return [*own, *self.offsets()]
 
-    def offsets(self) -> tuple[Slot, ...]:
+    def offsets(self) -> tuple[Gate, ...]:
         """Return each coordinate that has an initial value, less that value."""
         given = (symbol for symbol in self.open_starts if symbol in self.initial)
         return tuple(
@@ -81,21 +81,21 @@ class Protocol:
             for symbol in given
         )
 
-    def seen_variables(self, asked: Iterable[Slot] = ()) -> set[Symbol]:
-        """Return the variables on which the data, or some other slots, depend through any formula."""
-        steps, formulas = self.circuit.steps, defaultdict[Symbol, set[Slot]](set)
+    def seen_variables(self, asked: Iterable[Gate] = ()) -> set[Symbol]:
+        """Return the variables on which the data, or some other gates, depend through any formula."""
+        steps, formulas = self.circuit.steps, defaultdict[Symbol, set[Gate]](set)
         tables = (table for stage in self.stages() for table in (*stage.changes, stage.rates))
         for table in (self.initial, *tables):
-            for symbol, slot in table.items():
-                formulas[symbol].add(slot)
+            for symbol, gate in table.items():
+                formulas[symbol].add(gate)
 
-        def used_by(slot: Slot) -> Iterable[Slot]:
-            step = steps[slot]
+        def used_by(gate: Gate) -> Iterable[Gate]:
+            step = steps[gate]
             return formulas[step.data] if step.kind == "variable" else step.operands
 
-        outputs = (slot for stage in self.stages() for slot in stage.outputs)
+        outputs = (gate for stage in self.stages() for gate in stage.outputs)
         seen = reachable([*outputs, *self.known, *asked], used_by)
-        return {steps[slot].data for slot in seen if steps[slot].kind == "variable"}
+        return {steps[gate].data for gate in seen if steps[gate].kind == "variable"}
 
     @property
     def is_smooth(self) -> bool:
@@ -104,14 +104,14 @@ class Protocol:
     @property
     def is_plain(self) -> bool:
         """Tell whether the model is rational, and nothing is given at the start."""
-        return not (self.known or self.initial) and is_rational(self.circuit, self.slots())
+        return not (self.known or self.initial) and is_rational(self.circuit, self.gates())
 
     @property
     def has_motion_between_stages(self) -> bool:
         """Tell whether some stage starts where a solution has got to, which no formula gives."""
         return any(stage.rates and stage.is_carried for stage in self.stages())
 
-    def observing(self, curve: Mapping[int, Slot]) -> Protocol:
+    def observing(self, curve: Mapping[int, Gate]) -> Protocol:
         """Add an output to some stages of the first run."""
         first = tuple(
             stage._replace(outputs=(*stage.outputs, curve[place])) if place in curve else stage
@@ -131,13 +131,13 @@ class Protocol:
         """Return so many experiments of a smooth model, each with its own inputs and starting point."""
 
         def copy(rename: Callable[[Symbol], Symbol]) -> Protocol:
-            copies, (stage,) = self.circuit.renamed(self.slots(), rename), self.stages()
+            copies, (stage,) = self.circuit.renamed(self.gates(), rename), self.stages()
             rates, initial = (
-                {rename(symbol): copies[slot] for symbol, slot in table.items()}
+                {rename(symbol): copies[gate] for symbol, gate in table.items()}
                 for table in (stage.rates, self.initial)
             )
             outputs, known = (
-                tuple(copies[slot] for slot in slots) for slots in (stage.outputs, self.known)
+                tuple(copies[gate] for gate in gates) for gates in (stage.outputs, self.known)
             )
             return smooth(self.circuit, self.parameters, rates, outputs, known, initial)
 
@@ -152,10 +152,10 @@ class Protocol:
 def smooth(
     circuit: Circuit,
     parameters: tuple[Symbol, ...],
-    rates: Mapping[Symbol, Slot],
-    outputs: tuple[Slot, ...],
-    known: tuple[Slot, ...],
-    initial: Mapping[Symbol, Slot],
+    rates: Mapping[Symbol, Gate],
+    outputs: tuple[Gate, ...],
+    known: tuple[Gate, ...],
+    initial: Mapping[Symbol, Gate],
 ) -> Protocol:
     """Return a model without doses or switches."""
     run = (Stage((), rates, outputs),)

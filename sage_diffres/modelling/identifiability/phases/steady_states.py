@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, number, total, variable
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.expressions.evaluation import Fractions, is_rational
 from sage_diffres.modelling.identifiability.phases.conservation import linear_laws
 
@@ -22,13 +22,13 @@ def _solved_for(equation: JetFraction, unknowns: set[Symbol]) -> tuple[Symbol, J
 
 
 def by_linear_equations(
-    circuit: Circuit, rates: Mapping[Symbol, Slot], starts: Mapping[Symbol, Slot]
+    circuit: Circuit, rates: Mapping[Symbol, Gate], starts: Mapping[Symbol, Gate]
 ) -> dict[Symbol, JetFraction] | None:
     """Return the only steady state that has the conserved sums of the start, or else ``None``."""
-    slots = [*rates.values(), *starts.values()]
-    if not (is_rational(circuit, slots) and circuit.are_short(slots)):
+    gates = [*rates.values(), *starts.values()]
+    if not (is_rational(circuit, gates) and circuit.are_short(gates)):
         return None
-    values = Fractions(circuit, {}).compute(slots)
+    values = Fractions(circuit, {}).compute(gates)
     equations = [values[rate] for rate in rates.values()]
     for law in linear_laws(circuit, rates).values():
         equations.append(

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 from sage.all import QQ
 
 from sage_diffres.jets.fraction import Symbol
-from sage_diffres.modelling.expressions.circuit import CALLS, Slot
+from sage_diffres.modelling.expressions.circuit import CALLS, Gate
 from sage_diffres.modelling.expressions.evaluation import RandomEvaluation
 from sage_diffres.modelling.expressions.numbers import (
     Balls,
@@ -70,8 +70,8 @@ class AtState(RandomEvaluation):
     def pi(self) -> Number:
         return self._start.pi()
 
-    def call(self, slot: Slot, argument: Number) -> Number:
-        return self._start.call(slot, argument)
+    def call(self, gate: Gate, argument: Number) -> Number:
+        return self._start.call(gate, argument)
 
     def is_zero(self, value: Number) -> bool:
         return self._start.is_zero(value)
@@ -87,20 +87,20 @@ class Motion(SeriesSource):
         self,
         here: RandomEvaluation,
         state: State,
-        rates: Mapping[Symbol, Slot],
-        outputs: Iterable[Slot],
+        rates: Mapping[Symbol, Gate],
+        outputs: Iterable[Gate],
     ) -> None:
         self.here, self.state, self.rates, self.outputs = here, state, rates, list(outputs)
         self.circuit, self.numbers = here.circuit, here.numbers
-        self._slots = [*self.outputs, *rates.values(), *map(self.circuit.variable, rates)]
-        needed, slopes = with_slopes(self.circuit, self._slots)
+        self._gates = [*self.outputs, *rates.values(), *map(self.circuit.variable, rates)]
+        needed, slopes = with_slopes(self.circuit, self._gates)
         values = here.compute(needed)
         self.along = Along(self.circuit, self.numbers, {s: values[s] for s in needed}, slopes)
         variables = self.circuit.variables(needed)
         self._symbols = [symbol for symbol in variables if symbol in state]
         self._columns = {symbol: column for column, symbol in enumerate(self._symbols)}
         self._inputs = [symbol for symbol in variables if symbol not in state]
-        self._length, self._gradients = 0, dict[Slot, Gradient]()
+        self._length, self._gradients = 0, dict[Gate, Gradient]()
         self.count, self.width, self.least_order = len(self.outputs), len(state), 0
         self.is_exact = not (rates or self._inputs)
         self.first_length = 1 if self.is_exact else len(rates) // (self.count or 1) + SPARE_ORDERS
@@ -114,7 +114,7 @@ class Motion(SeriesSource):
         if length > self._length:
             inputs = {symbol: self._input_series(symbol, length) for symbol in self._inputs}
             self.along.solve(self.rates, inputs, length)
-            self._gradients = self.along.gradients(self._slots, self._columns, length)
+            self._gradients = self.along.gradients(self._gates, self._columns, length)
             self._length = length
 
     def _chained(self, row: SparseRow) -> SparseRow:
@@ -144,23 +144,23 @@ class Motion(SeriesSource):
 
     def longest_pause(self, length: int) -> int:
         delay = self.longest_delay(length)
-        calls = sum(self.circuit.steps[slot].kind in CALLS for slot in self.along.moving)
+        calls = sum(self.circuit.steps[gate].kind in CALLS for gate in self.along.moving)
         return int(orders.longest_pause(delay, len(self.rates), calls))
 
     def horizon(self, last: int, done: int) -> int | None:
         return super().horizon(max(last, self.least_order), done)
 
-    def slope(self, slot: Slot, symbol: Symbol) -> Any:
+    def slope(self, gate: Gate, symbol: Symbol) -> Any:
         """Return a partial derivative of an output, at the start."""
         self._extend(1)
-        found = self._gradients[slot].get(self._columns.get(symbol, -1))
+        found = self._gradients[gate].get(self._columns.get(symbol, -1))
         return 0 if found is None else self.numbers.entry(found)
 
-    def tangent(self, slot: Slot) -> Tangent:
+    def tangent(self, gate: Gate) -> Tangent:
         """Return an output at the start."""
         self._extend(1)
-        row = at_start(self._gradients[slot], self.numbers)
-        return Tangent(self.here.values[slot], self._chained(row))
+        row = at_start(self._gradients[gate], self.numbers)
+        return Tangent(self.here.values[gate], self._chained(row))
 
     def after(self, duration: Number, length: int) -> State:
         """Return the state after a short time, from so many terms of its series."""
@@ -174,29 +174,29 @@ class Motion(SeriesSource):
             return numbers.widened(sum(terms), [*terms[-_LAST_TERMS:], powers[-1]])
 
         for symbol in self.rates:
-            slot = self.circuit.variable(symbol)
-            rows = list(sensitivities.rows(self._gradients[slot]))
+            gate = self.circuit.variable(symbol)
+            rows = list(sensitivities.rows(self._gradients[gate]))
             columns = range(len(self._symbols))
             partials = {j: summed((row.get(j, 0) for row in rows), divided) for j in columns}
-            value = summed((self.along.series[slot][k] for k in range(length)), powers)
+            value = summed((self.along.series[gate][k] for k in range(length)), powers)
             found[symbol] = Tangent(value, self._chained(partials))
         return found
 
 
-def _standing(start: RandomEvaluation, state: State, slots: Iterable[Slot]) -> Motion:
-    return Motion(AtState(start, state), state, {}, slots)
+def _standing(start: RandomEvaluation, state: State, gates: Iterable[Gate]) -> Motion:
+    return Motion(AtState(start, state), state, {}, gates)
 
 
-def changed(start: RandomEvaluation, state: State, changes: Mapping[Symbol, Slot]) -> State:
+def changed(start: RandomEvaluation, state: State, changes: Mapping[Symbol, Gate]) -> State:
     """Make some changes at once."""
     before = _standing(start, state, changes.values())
-    return {**state, **{symbol: before.tangent(slot) for symbol, slot in changes.items()}}
+    return {**state, **{symbol: before.tangent(gate) for symbol, gate in changes.items()}}
 
 
 class _SteadyState:
     """The equations of the steady state that is reached from a ``start``."""
 
-    def __init__(self, real: RandomEvaluation, start: State, rates: Mapping[Symbol, Slot]) -> None:
+    def __init__(self, real: RandomEvaluation, start: State, rates: Mapping[Symbol, Gate]) -> None:
         assert isinstance(real.numbers, Balls)
         self.real, self.numbers, self.start, self.rates = real, real.numbers, start, rates
         self.laws = linear_laws(real.circuit, rates)
@@ -232,7 +232,7 @@ class _SteadyState:
 def steady_state(
     real: RandomEvaluation,
     start: State,
-    rates: Mapping[Symbol, Slot],
+    rates: Mapping[Symbol, Gate],
     estimate: Mapping[Symbol, float],
 ) -> State:
     """Return the steady state near an estimate. It has an error of the size of the last correction."""

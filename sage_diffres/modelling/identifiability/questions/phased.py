@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, is_hidden, variable
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.forms import experiments
 from sage_diffres.modelling.forms.circuits import TIME
 from sage_diffres.modelling.forms.phases import carrying, moments, timeline
@@ -226,11 +226,11 @@ class Phased:
                 plain = self._carried(index, self.runs[index], integrates=False)
                 runs.append(Staging(self.carrier, plain, self._is_fixed).showing_breaks(places))
         if found:
-            slot = self.carrier.circuit.variable
-            others = tuple(map(slot, _symbols((*self.parameters, *self.open_starts))))
+            gate = self.carrier.circuit.variable
+            others = tuple(map(gate, _symbols((*self.parameters, *self.open_starts))))
             with contextlib.suppress(UndecidedError):
                 protocol = self._protocol(runs, [weight.name for weight in weights.values()])
-                ranks = local.ranks(replace(protocol, known=others), [*map(slot, weights.values())])
+                ranks = local.ranks(replace(protocol, known=others), [*map(gate, weights.values())])
                 return dict(itertools.compress(found.items(), ranks.seen))
         return found
 
@@ -329,24 +329,24 @@ class Phased:
         rates = {symbol: built.rate(symbol) for symbol in start}
         return (Stage((start,), rates, tuple(built[name] for name in _symbols(copy.outputs))),)
 
-    def _by_the_copies(self, protocol: Protocol, slots: Sequence[Slot]) -> list[Slot]:
+    def _by_the_copies(self, protocol: Protocol, gates: Sequence[Gate]) -> list[Gate]:
         """Put 0 for each function that the copies determine, since they have polynomials at the true lengths."""
         runs = (self._stages_of(copy.model) for copy in self.copies)
         copies = self._protocol(runs, self.end_values)
         with contextlib.suppress(UndecidedError):
             found = local.ranks(
-                replace(copies, known=protocol.known, initial=protocol.initial), slots
+                replace(copies, known=protocol.known, initial=protocol.initial), gates
             )
             free = set(found.free).intersection(protocol.coordinates)
             if len(free) >= len(local.ranks(protocol).free):
                 zero = protocol.circuit.zero
-                return [zero if is_seen else slot for slot, is_seen in zip(slots, found.seen)]
-        return list(slots)
+                return [zero if is_seen else gate for gate, is_seen in zip(gates, found.seen)]
+        return list(gates)
 
     def question(
         self, known: Iterable[JetFraction], asked: Iterable[JetFraction]
-    ) -> tuple[Protocol, list[Slot]]:
-        """Return the protocol and the slots of some functions, which are of the first copies at the start.
+    ) -> tuple[Protocol, list[Gate]]:
+        """Return the protocol and the gates of some functions, which are of the first copies at the start.
 
         A combination, such as a*exp(-2*k), may be identifiable at the true lengths alone. Only for such a
         question, or beside polynomials, are the closed forms with exponentials worked out.
@@ -354,11 +354,11 @@ class Phased:
         starts = self._joined(dict(enumerate(self.copies[: len(self.runs)])))
         built, circuit = self.carrier.holding(starts, {}), self.carrier.circuit
         known, asked = list(known), list(asked)
-        given, slots = (
+        given, gates = (
             [built.of(formula_of(f)) for f in some]
             for some in ([*known, *self._known_functions], asked)
         )
-        for symbol in (s for s in circuit.variables([*given, *slots]) if s.name in starts.inputs):
+        for symbol in (s for s in circuit.variables([*given, *gates]) if s.name in starts.inputs):
             raise ValueError(
                 f"a function depends on the input {symbol.name}; give one of the parameters and the states"
             )
@@ -375,10 +375,10 @@ class Phased:
             initial={TIME: circuit.zero, **{s: built.of(f) for s, f in starts.initial.items()}},
         )
         if is_combined and is_integrated and not is_closed:
-            slots = self._by_the_copies(protocol, slots)
-        return protocol, slots
+            gates = self._by_the_copies(protocol, gates)
+        return protocol, gates
 
-    def curve(self, circuit: Circuit, value: JetFraction) -> dict[int, Slot]:
+    def curve(self, circuit: Circuit, value: JetFraction) -> dict[int, Gate]:
         """Return a function in the stages of the first run.
 
         Where a phase starts at an unknown moment, the curve gives that moment, if it may break there.

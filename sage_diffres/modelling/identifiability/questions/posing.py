@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, is_hidden
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.forms.circuits import TIME, ModelCircuit
 from sage_diffres.modelling.forms.phases import formulas_of_states
 from sage_diffres.modelling.forms.rational.forms import Forms
@@ -133,19 +133,19 @@ def _rational(setting: Setting, asked: Asked) -> Question:
     return Question(traded.space, question.values, seen)
 
 
-def slots_at_start(forms: Forms, built: ModelCircuit, functions: Functions) -> dict[str, Slot]:
+def gates_at_start(forms: Forms, built: ModelCircuit, functions: Functions) -> dict[str, Gate]:
     found = {text: built.of(formula_of(forms, value)) for text, value in functions.items()}
-    for text, slot in found.items():
-        if any(symbol.name in forms.written.inputs for symbol in built.circuit.variables([slot])):
+    for text, gate in found.items():
+        if any(symbol.name in forms.written.inputs for symbol in built.circuit.variables([gate])):
             _at_start(forms, {text: functions[text]})  # refuses it, unless the input cancels
     return found
 
 
 class _AsWritten(NamedTuple):
-    """A question on a smooth ``Protocol``, with the slots of the ``conditions``."""
+    """A question on a smooth ``Protocol``, with the gates of the ``conditions``."""
 
     question: Question
-    conditions: dict[str, Slot]
+    conditions: dict[str, Gate]
     built: ModelCircuit
 
 
@@ -160,7 +160,7 @@ def _as_written(setting: Setting, asked: Asked) -> _AsWritten:
     outputs = [built[Symbol(name, 0)] for name in model.outputs]
     outputs += (built.of(formula_of(forms, value)) for value in setting.measured.values())
     initial = {symbol: built.of(value) for symbol, value in model.initial.items()}
-    given = tuple(slots_at_start(forms, built, setting.known).values())
+    given = tuple(gates_at_start(forms, built, setting.known).values())
     if model.time in model.constants:
         rates[TIME] = built.rate(TIME)
         outputs.append(built.circuit.variable(TIME))
@@ -168,9 +168,9 @@ def _as_written(setting: Setting, asked: Asked) -> _AsWritten:
             initial[TIME] = built.circuit.zero
     parameters = tuple(Symbol(name, 0) for name in model.parameters)
     space = smooth(built.circuit, parameters, rates, tuple(outputs), given, initial)
-    values = {text: [s] for text, s in slots_at_start(forms, built, _of_kind(asked, False)).items()}
+    values = {text: [s] for text, s in gates_at_start(forms, built, _of_kind(asked, False)).items()}
     curves = {t: {0: built.of(formula_of(forms, f))} for t, f in _of_kind(asked, True).items()}
-    conditions = slots_at_start(forms, built, setting.positive)
+    conditions = gates_at_start(forms, built, setting.positive)
     return _AsWritten(Question(space, values, curves), conditions, built)
 
 
@@ -183,7 +183,7 @@ class _Singularity(NamedTuple):
 
 def _is_regular_in_lowest_terms(setting: Setting, written: Protocol) -> bool:
     """That is so for 1/(1 + K/x) from x = 0."""
-    if setting.forms.written.has_calls or not written.circuit.are_short(written.slots()):
+    if setting.forms.written.has_calls or not written.circuit.are_short(written.gates()):
         return False
     try:
         space = setting.forms.coordinates.space()
@@ -203,7 +203,7 @@ def _singularity(setting: Setting, written: _AsWritten | None = None) -> _Singul
             return _Singularity()
         except circuit_points.PoleError as error:
             cancels = _is_regular_in_lowest_terms(setting, question.space)
-            return _Singularity(poles.pole(built, error.slot), cancels)
+            return _Singularity(poles.pole(built, error.gate), cancels)
 
     model = setting.forms.written
     if not (model.is_explicit and model.initial) or setting.unknown_inputs:
@@ -214,13 +214,13 @@ def _singularity(setting: Setting, written: _AsWritten | None = None) -> _Singul
 def _by_series(setting: Setting, asked: Asked) -> Question:
     """The states that nothing depends on are left standing, whatever their rates are."""
     (space, groups, curves, _), conditions, _ = _as_written(setting, asked)
-    slots = [*(slot for (slot,) in groups.values()), *conditions.values()]
+    gates = [*(gate for (gate,) in groups.values()), *conditions.values()]
     along = [curve[0] for curve in curves.values()]
     seen, rates = space.seen_variables(along), space.runs[0][0].rates
     rates = {
         symbol: rate if symbol in seen else space.circuit.zero for symbol, rate in rates.items()
     }
-    found = series_data(space.with_stage(rates=rates), slots, along, [*setting.positive.values()])
+    found = series_data(space.with_stage(rates=rates), gates, along, [*setting.positive.values()])
     values = {text: [value] for text, value in zip(groups, found.values)}
     positive = dict(zip(conditions, found.values[len(values) :]))
     _check_signs(found.space, positive)
@@ -257,9 +257,9 @@ def _in_phases(setting: Setting, phased: Phased, asked: Asked) -> Question:
     if setting.unknown_inputs:
         raise SingularStartError("an unknown input cannot be followed from phase to phase")
     functions, curves = _of_kind(asked, False), _of_kind(asked, True)
-    protocol, slots = phased.question(setting.known.values(), functions.values())
+    protocol, gates = phased.question(setting.known.values(), functions.values())
     along = {text: phased.curve(protocol.circuit, value) for text, value in curves.items()}
-    return Question(protocol, {text: [slot] for text, slot in zip(functions, slots)}, along)
+    return Question(protocol, {text: [gate] for text, gate in zip(functions, gates)}, along)
 
 
 def _are_end_values_determined(setting: Setting, phased: Phased, is_global: bool) -> bool:

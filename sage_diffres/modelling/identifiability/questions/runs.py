@@ -76,7 +76,7 @@ def _rest(arm: Arm, numbers: Numbers) -> tuple[list[Phase], dict[str, Node]]:
 
 def times_by_phase(phases: Sequence[Phase], times: Sequence[float]) -> Iterator[list[float]]:
     """Yield the finite times in each phase. One at the moment of a change is taken after it."""
-    start = 0
+    start: Any = 0
     for phase in phases:
         end = math.inf if phase is phases[-1] else start + phase.length
         yield [time for time in times if float(start) <= time < float(end)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sage_diffres.jets import factors
 from sage_diffres.jets.fraction import JetFraction, Symbol
-from sage_diffres.modelling.expressions.circuit import Circuit, Slot
+from sage_diffres.modelling.expressions.circuit import Circuit, Gate
 from sage_diffres.modelling.forms import circuits
 from sage_diffres.modelling.forms.circuits import ModelCircuit
 from sage_diffres.modelling.forms.experiments import own_name
@@ -20,7 +20,7 @@ from sage_diffres.modelling.identifiability.questions.phased import Phased
 from sage_diffres.modelling.identifiability.questions.setting import Setting
 
 
-def _difference(circuit: Circuit, left: Slot, right: Slot) -> Slot:
+def _difference(circuit: Circuit, left: Gate, right: Gate) -> Gate:
     return circuit.sum([(1, left), (-1, right)])
 
 
@@ -36,7 +36,7 @@ def _of_a_smooth_model(given: Setting) -> weights.Requirements:
     for symbol, start in model.initial.items():
         equations.append(_difference(circuit, built[symbol], built.of(start)))
     invariants = [built[Symbol(name, 0)] for name in model.outputs]
-    invariants += posing.slots_at_start(given.forms, built, given.known).values()
+    invariants += posing.gates_at_start(given.forms, built, given.known).values()
     moving = (name for name in model.defined if name not in model.definitions)
     names = [*model.parameters, *moving, *given.unknown_inputs]
     return weights.Requirements(circuit, names, equations, invariants)
@@ -46,7 +46,7 @@ def _zeros(state: Values, built: ModelCircuit) -> Values:
     return {s: node for s, node in state.items() if built.of(node) == built.circuit.zero}
 
 
-def _over_the_state(built: ModelCircuit, values: Values) -> list[Slot]:
+def _over_the_state(built: ModelCircuit, values: Values) -> list[Gate]:
     """A state has the unit of each value that it gets, so their quotient is invariant."""
     circuit = built.circuit
     return [
@@ -66,7 +66,7 @@ def _lasting_starts(carrier: Carrier, first: Segment) -> Values:
     return {s: node for s, node in first.phase.model.initial.items() if s not in lost}
 
 
-def _invariants_of_a_run(carrier: Carrier, run: Sequence[Segment]) -> list[Slot]:
+def _invariants_of_a_run(carrier: Carrier, run: Sequence[Segment]) -> list[Gate]:
     """A state that is zero is left out of the formulas, so a rate that acts only on that may be scaled."""
     plain = carrier.holding(run[0].phase.model, {})
     found = _over_the_state(plain, _lasting_starts(carrier, run[0]))
@@ -88,15 +88,15 @@ def _in_phases(given: Setting, phased: Phased) -> weights.Requirements:
     circuit, names = phased.carrier.circuit, list(phased.parameters)
     together = given.forms.written
     built = ModelCircuit(together, circuits.with_definitions(together).rules, False, circuit)
-    invariants = list(posing.slots_at_start(given.forms, built, given.known).values())
+    invariants = list(posing.gates_at_start(given.forms, built, given.known).values())
     for index, run in enumerate(phased.segments):
-        model, slots = run[0].phase.model, _invariants_of_a_run(phased.carrier, run)
+        model, gates = run[0].phase.model, _invariants_of_a_run(phased.carrier, run)
 
         def own(symbol: Symbol, index: int = index, model: WrittenModel = model) -> Symbol:
             return Symbol(own_name(model, symbol.name, index), symbol.order)
 
-        copies = circuit.renamed(slots, own)
-        invariants += (copies[slot] for slot in slots)
+        copies = circuit.renamed(gates, own)
+        invariants += (copies[gate] for gate in gates)
         invariants += (built.of(formula_of(s.phase.start)) for s in phased.observed_runs[index])
         names += (own_name(model, name, index) for name in model.states)
     return weights.Requirements(circuit, [*names, *given.unknown_inputs], [], invariants)

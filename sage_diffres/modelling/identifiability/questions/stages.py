@@ -17,7 +17,7 @@ from sage.all import QQ
 
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.forms.circuits import TIME
 from sage_diffres.modelling.forms.phases import flows, timeline
 from sage_diffres.modelling.forms.phases.carrying import Carrier, Segment
@@ -26,7 +26,7 @@ from sage_diffres.modelling.forms.phases.moments import IsKnown
 from sage_diffres.modelling.forms.phases.switches import number_at
 from sage_diffres.modelling.identifiability.phases.protocol import Stage
 
-Changes = Mapping[Symbol, Slot]
+Changes = Mapping[Symbol, Gate]
 _LARGEST_EXPONENT = 64  # of all the decay in a run; past that, its trace may be lost in rounding
 
 
@@ -46,18 +46,18 @@ class Staging:
         self.is_known = is_known
         self._plain = carrier.holding(run[0].phase.model, {})
 
-    def _slot(self, value: JetFraction) -> Slot:
+    def _gate(self, value: JetFraction) -> Gate:
         return self._plain.of(formula_of(value))
 
-    def _changes(self, segment: Segment) -> dict[Symbol, Slot]:
+    def _changes(self, segment: Segment) -> dict[Symbol, Gate]:
         table = segment.entry if segment.is_exact else segment.phase.changes
         return {symbol: self._plain.of(node) for symbol, node in table.items()}
 
-    def _outputs(self, segment: Segment, names: Sequence[str]) -> tuple[Slot, ...]:
+    def _outputs(self, segment: Segment, names: Sequence[str]) -> tuple[Gate, ...]:
         built = self.carrier.holding(segment.phase.model, segment.held)
         return tuple(built[Symbol(name, 0)] for name in names)
 
-    def _rates(self, segment: Segment) -> dict[Symbol, Slot]:
+    def _rates(self, segment: Segment) -> dict[Symbol, Gate]:
         """The clock runs wherever a formula holds the time."""
         rates = self.carrier.rates(segment)
         if self._uses_time and not segment.phase.steady:
@@ -97,7 +97,7 @@ class Staging:
             for symbol, solution in self.carrier.flow(segment, with_exponentials).solutions.items()
         }
 
-    def _observed(self) -> Iterator[tuple[Segment, Segment | None, tuple[Slot, ...]]]:
+    def _observed(self) -> Iterator[tuple[Segment, Segment | None, tuple[Gate, ...]]]:
         """Yield each phase with the next, and with its outputs unless it only repeats earlier ones."""
         most = timeline.useful_repetitions(self.run[0].phase.model)
         counts = timeline.repetitions([segment.phase for segment in self.run])
@@ -115,7 +115,7 @@ class Staging:
         flow: Changes = {}
         for segment, later, outputs in self._observed():
             phase, is_handed_on = segment.phase, bool(later and not later.is_exact)
-            clock = {TIME: self._slot(phase.start)} if self._uses_time else {}
+            clock = {TIME: self._gate(phase.start)} if self._uses_time else {}
             steps = (*filter(None, [flow]), self._changes(segment) | clock)
             is_carried = is_handed_on and bool(phase.steady)
             yield Stage(steps, self._rates(segment), outputs, None, phase.steady, is_carried)
@@ -139,7 +139,7 @@ class Staging:
                 for name in model.inputs
             }
             rates |= self.carrier.rates(segment._replace(held={**segment.held, **inputs}))
-        length = self._slot(end - start)
+        length = self._gate(end - start)
         scaled = {symbol: self.circuit.product(length, rate) for symbol, rate in rates.items()}
         return Stage((), scaled, (), QQ(1), None, True)
 
@@ -150,7 +150,7 @@ class Staging:
         for segment, later, outputs in self._observed():
             phase, steps = segment.phase, [self._changes(segment)]
             if sets_clock or (segment.is_exact and are_known):
-                steps.append({TIME: self._slot(phase.start)})
+                steps.append({TIME: self._gate(phase.start)})
             sets_clock = bool(phase.steady)
             is_carried = bool(later and not (later.is_exact and (are_known or phase.steady)))
             stage = Stage(
@@ -162,7 +162,7 @@ class Staging:
             yield stage
 
     def _break(
-        self, earlier: Segment, later: Segment, steps: Sequence[Changes], weight: Slot
+        self, earlier: Segment, later: Segment, steps: Sequence[Changes], weight: Gate
     ) -> Stage:
         """Return the stage that observes how each output differs from what it would have been, times a weight."""
         names = [n for n in later.phase.model.outputs if n in earlier.phase.model.outputs]
@@ -185,7 +185,7 @@ class Staging:
         """Yield stages that determine the weight of a phase exactly if some output breaks at its start."""
         for place, segment in enumerate(self.run[: max(weights) + 1]):
             phase = segment.phase
-            steps: tuple[Changes, ...] = (self._changes(segment), {TIME: self._slot(phase.start)})
+            steps: tuple[Changes, ...] = (self._changes(segment), {TIME: self._gate(phase.start)})
             if place in weights:
                 weight = self.circuit.variable(weights[place])
                 yield self._break(self.run[place - 1], segment, steps, weight)

@@ -20,6 +20,7 @@ from sage_diffres.modelling.identifiability.questions.setting import (
     without_experiments,
 )
 from sage_diffres.modelling.identifiability.questions.study import Study
+from sage_diffres.modelling.identifiability.sampled import sampled_verdicts
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.modelling.identifiability.verdicts import GLOBALLY, LOCALLY, UNDECIDED, Verdict
 from sage_diffres.modelling.report import IdentifiabilityReport
@@ -104,7 +105,7 @@ def _in_phases(given: Setting, asked: Asked, seen: Sequence[str], hear: Hearer) 
             _on_copies(given.as_one_model(given.phased.exact_part()), left(), settle, True)
     if left():
         doubt = posing.doubt_of_the_copies(given)
-        if doubt != posing.SPECIAL_LINKS:
+        if doubt != posing.SPECIAL_END_VALUES:
             _on_copies(given.as_one_model(), left(), settle, bool(doubt))
     undecided = verdicts.at_least_locally(doubt or "a curve is not followed through phases")
     return [found.get(text, undecided) for text in seen]
@@ -203,8 +204,6 @@ def sampled_report(study: Study, options: Options) -> IdentifiabilityReport:
             f"{text} is a whole curve, of which samples say nothing; pass sampled=False"
         )
     known = given.knowing(options.known).with_positive(options.positive).known.values()
-    from sage_diffres.modelling.identifiability.sampled import sampled_verdicts
-
     found = sampled_verdicts(
         study.arms,
         study.parameters,

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.expressions.evaluation import (
     RandomEvaluation,
     SingularStepError,
@@ -38,29 +38,29 @@ _DRAWS = 12  # of a real point, at which a later stage may turn out to be singul
 
 
 class PoleError(ValueError):
-    """The inverse at ``slot`` has no value."""
+    """The inverse at ``gate`` has no value."""
 
-    slot: Slot
+    gate: Gate
 
 
 class CircuitPoint:
-    """The ``start`` has the values at time 0, of which the ``asked`` slots are functions too."""
+    """The ``start`` has the values at time 0, of which the ``asked`` gates are functions too."""
 
-    def __init__(self, space: Protocol, start: RandomEvaluation, asked: Sequence[Slot]) -> None:
+    def __init__(self, space: Protocol, start: RandomEvaluation, asked: Sequence[Gate]) -> None:
         self.space, self.start, self.numbers = space, start, start.numbers
-        slots = list(map(space.circuit.variable, space.coordinates))
-        values = start.compute(slots)
+        gates = list(map(space.circuit.variable, space.coordinates))
+        values = start.compute(gates)
         self._point = {
-            symbol: Tangent(values[slot], {column: 1})
-            for column, (symbol, slot) in enumerate(zip(space.coordinates, slots))
+            symbol: Tangent(values[gate], {column: 1})
+            for column, (symbol, gate) in enumerate(zip(space.coordinates, gates))
         }
-        named = {s: slot for s, slot in space.initial.items() if s not in self._point}
+        named = {s: gate for s, gate in space.initial.items() if s not in self._point}
         state = tangents.changed(start, self._point, named)
         self._at_start = Motion(start, state, {}, [*space.known, *space.offsets(), *asked])
         self._terms_wanted = 0
 
-    def gradient(self, slot: Slot) -> Row:
-        partials = self._at_start.tangent(slot).partials
+    def gradient(self, gate: Gate) -> Row:
+        partials = self._at_start.tangent(gate).partials
         return [partials.get(column, 0) for column in range(len(self._point))]
 
     def relation_rows(self) -> list[Row]:
@@ -98,8 +98,8 @@ class CircuitPoint:
         try:
             motion = Motion(AtState(self.start, state), state, stage.rates, stage.outputs)
         except SingularStepError as error:
-            kinds = {circuit.steps[slot].kind for slot in circuit.needed(stage.outputs)}
-            is_pole = circuit.steps[error.slot].kind == "inverse" and isinstance(
+            kinds = {circuit.steps[gate].kind for gate in circuit.needed(stage.outputs)}
+            is_pole = circuit.steps[error.gate].kind == "inverse" and isinstance(
                 self.start, RealStart
             )
             if not (is_pole and stage.rates and kinds.isdisjoint(("exp", "power"))):
@@ -161,26 +161,26 @@ def _with_enough_bits(start: RealStart, task: Callable[[RandomEvaluation], T]) -
     raise UndecidedError(f"the model's functions need over {_MOST_BITS:,} bits of precision")
 
 
-def _explained(space: Protocol, slot: Slot, written: Sequence[Slot]) -> Exception:
+def _explained(space: Protocol, gate: Gate, written: Sequence[Gate]) -> Exception:
     """Return the error for a step that is singular at every point."""
     if not space.is_smooth:
         return SingularStartError("a formula is singular where a phase starts")
-    if space.circuit.steps[slot].kind == "inverse" and slot in space.circuit.needed(written):
+    if space.circuit.steps[gate].kind == "inverse" and gate in space.circuit.needed(written):
         where = "at the initial values" if space.initial else "on every solution"
         error = PoleError(f"a denominator is zero {where}")
-        error.slot = slot
+        error.gate = gate
         return error
     if space.initial:
         return SingularStartError("a function is singular at the initial values")
     return UndecidedError("no real point was found at which every function is defined")
 
 
-def at_random(space: Protocol, task: Callable[[CircuitPoint], T], asked: Sequence[Slot]) -> T:
-    """Run ``task`` at a random point, at which the model and the ``asked`` slots are regular."""
-    circuit, written = space.circuit, [*space.slots_at_start(), *asked]
-    slots, _ = with_slopes(circuit, written)
-    every = [*space.slots(), *asked]
-    rng = Draws([[circuit.steps[slot] for slot in circuit.needed(every)], every])
+def at_random(space: Protocol, task: Callable[[CircuitPoint], T], asked: Sequence[Gate]) -> T:
+    """Run ``task`` at a random point, at which the model and the ``asked`` gates are regular."""
+    circuit, written = space.circuit, [*space.gates_at_start(), *asked]
+    gates, _ = with_slopes(circuit, written)
+    every = [*space.gates(), *asked]
+    rng = Draws([[circuit.steps[gate] for gate in circuit.needed(every)], every])
     is_exact = not space.has_motion_between_stages and is_rational(circuit, every)
 
     def from_start(start: RandomEvaluation) -> T:
@@ -188,15 +188,15 @@ def at_random(space: Protocol, task: Callable[[CircuitPoint], T], asked: Sequenc
 
     try:
         if space.is_smooth:
-            if start := residue_starts.drawn(space, slots, rng):
+            if start := residue_starts.drawn(space, gates, rng):
                 return from_start(start)
-            return _with_enough_bits(real_starts.in_domain(space, slots, rng), from_start)
+            return _with_enough_bits(real_starts.in_domain(space, gates, rng), from_start)
         with contextlib.suppress(SingularStepError):  # real numbers can pass a pole of an output
-            if is_exact and (start := residue_starts.drawn(space, slots, rng)):
+            if is_exact and (start := residue_starts.drawn(space, gates, rng)):
                 return from_start(start)
         for spread in range(_DRAWS - 1):
             with contextlib.suppress(SingularStepError):
                 return _with_enough_bits(real_starts.for_phases(space, rng, spread), from_start)
         return _with_enough_bits(real_starts.for_phases(space, rng, _DRAWS), from_start)
     except SingularStepError as error:
-        raise _explained(space, error.slot, written) from None
+        raise _explained(space, error.gate, written) from None

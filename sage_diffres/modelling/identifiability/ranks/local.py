@@ -19,7 +19,7 @@ from sage_diffres.modelling.identifiability.ranks.points import Point
 from sage_diffres.modelling.identifiability.state_space import StateSpace
 from sage_diffres.runtime import work
 
-Space: TypeAlias = StateSpace | Protocol  # whose functions are fractions, or slots
+Space: TypeAlias = StateSpace | Protocol  # whose functions are fractions, or gates
 
 
 class Ranks(NamedTuple):

@@ -13,7 +13,7 @@ from sage.all import QQ
 
 from sage_diffres.jets.fraction import Symbol
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.expressions.evaluation import RandomEvaluation, SingularStepError
 from sage_diffres.modelling.expressions.numbers import Balls, Number
 from sage_diffres.modelling.identifiability.phases.protocol import Protocol
@@ -72,36 +72,36 @@ class RealStart(RandomEvaluation):
             self.point[key] = _drawn(self.rng)
         return self.number(self.point[key])
 
-    def call(self, slot: Slot, argument: Number) -> Number:
-        step = self.circuit.steps[slot]
+    def call(self, gate: Gate, argument: Number) -> Number:
+        step = self.circuit.steps[gate]
         if not (value := self.numbers.call(step, argument)).is_finite():
-            raise SingularStepError(slot)
+            raise SingularStepError(gate)
         limit = self.largest_exponential
-        if step.kind == "exp" and limit and self.numbers.size(value) > limit and self.free(slot):
-            raise SingularStepError(slot)
+        if step.kind == "exp" and limit and self.numbers.size(value) > limit and self.free(gate):
+            raise SingularStepError(gate)
         return value
 
     def is_zero(self, value: Number) -> bool:
         return bool(value.contains(0))
 
-    def free(self, slot: Slot) -> list[Symbol]:
-        """Return the free values that a slot is computed from."""
-        keys = self.circuit.variables([slot])
+    def free(self, gate: Gate) -> list[Symbol]:
+        """Return the free values that a gate is computed from."""
+        keys = self.circuit.variables([gate])
         inner = self.circuit.variables(self.given[key] for key in keys if key in self.given)
         return [key for key in dict.fromkeys((*keys, *inner)) if key not in self.given]
 
 
-def _written_numbers(space: Protocol, slots: Sequence[Slot]) -> list[Any]:
-    steps = [space.circuit.steps[slot] for slot in slots]
+def _written_numbers(space: Protocol, gates: Sequence[Gate]) -> list[Any]:
+    steps = [space.circuit.steps[gate] for gate in gates]
     numbers = [step.data for step in steps if step.kind in ("number", "power")]
     return numbers + [QQ(weight) for step in steps if step.kind == "sum" for weight in step.data]
 
 
-def in_domain(space: Protocol, slots: Sequence[Slot], rng: Draws) -> RealStart:
+def in_domain(space: Protocol, gates: Sequence[Gate], rng: Draws) -> RealStart:
     """Return a start for a smooth model. Where a step fails, a value under it is drawn again."""
     point: dict[Symbol, Any] = {}
-    failures: dict[Slot, int] = {}
-    heights = (int(value.height().nbits()) for value in _written_numbers(space, slots))
+    failures: dict[Gate, int] = {}
+    heights = (int(value.height().nbits()) for value in _written_numbers(space, gates))
     bits = _LEAST_BITS + 4 * max(heights, default=0)
     for attempt in range(1, _ATTEMPTS + 1):
         work.checkpoint()
@@ -110,14 +110,14 @@ def in_domain(space: Protocol, slots: Sequence[Slot], rng: Draws) -> RealStart:
         start.largest_exponential = None if is_late else _MODEST_SIZE
         try:
             with start.numbers.precision():
-                size = max(map(start.numbers.size, start.compute(slots).values()))
+                size = max(map(start.numbers.size, start.compute(gates).values()))
                 return start.with_bits(bits + _BITS_FOR_EACH_PLACE * size)
         except SingularStepError as error:
-            if attempt == _ATTEMPTS or not (free := start.free(error.slot)):
+            if attempt == _ATTEMPTS or not (free := start.free(error.gate)):
                 raise
-            failures[error.slot] = failures.get(error.slot, 0) + 1
+            failures[error.gate] = failures.get(error.gate, 0) + 1
             sign = rng.choice([1, -1]) if is_late else 1
-            point[rng.choice(free)] = sign * _drawn(rng, rng.randint(0, failures[error.slot]))
+            point[rng.choice(free)] = sign * _drawn(rng, rng.randint(0, failures[error.gate]))
     raise AssertionError("unreachable: the last attempt raises")
 
 
@@ -127,7 +127,7 @@ def for_phases(space: Protocol, rng: Draws, spread: int) -> RealStart:
     for symbol in (symbol for symbol in space.near if symbol in point):
         shift, centre = _drawn(rng) / 2**_NEARNESS, space.near[symbol]
         point[symbol] = centre * (1 + shift) if centre else shift
-    numbers = [*_written_numbers(space, space.circuit.needed(space.slots())), *point.values()]
+    numbers = [*_written_numbers(space, space.circuit.needed(space.gates())), *point.values()]
     sizes = (abs(n.numerator().nbits() - n.denominator().nbits()) for n in numbers if n)
     places = _PLACES_OF_TIME + int(max(sizes, default=0))
     longest = max((stage.length for stage in space.stages() if stage.length), default=1)

@@ -16,7 +16,7 @@ from sage_diffres.jets.derivation import Derivation
 from sage_diffres.jets.fraction import JetFraction, Symbol, hidden, variable
 from sage_diffres.kernel import modular
 from sage_diffres.kernel.random_choices import Draws
-from sage_diffres.modelling.expressions.circuit import CALLS, Slot
+from sage_diffres.modelling.expressions.circuit import CALLS, Gate
 from sage_diffres.modelling.expressions.evaluation import (
     Fractions,
     RandomEvaluation,
@@ -44,8 +44,8 @@ class _Named(Fractions):
     def variable(self, key: Symbol) -> JetFraction:
         return variable(_apart_from_pi(key))
 
-    def call(self, slot: Slot, argument: JetFraction) -> JetFraction:
-        kind, _, exponent = self.circuit.steps[slot]
+    def call(self, gate: Gate, argument: JetFraction) -> JetFraction:
+        kind, _, exponent = self.circuit.steps[gate]
         if kind == "power":
             return self.table.power(argument, exponent)
         return self.table.applied(kind, argument)
@@ -54,19 +54,19 @@ class _Named(Fractions):
 class _Calls(NamedTuple):
     """The value of each call, and the equations of the roots in them."""
 
-    values: Mapping[Slot, JetFraction]
+    values: Mapping[Gate, JetFraction]
     roots: Rules
 
 
-def _named_calls(space: Protocol, slots: Sequence[Slot]) -> _Calls | None:
+def _named_calls(space: Protocol, gates: Sequence[Gate]) -> _Calls | None:
     """Return ``None`` if the calls are too large for a table, or it may miss a relation."""
     circuit = space.circuit
-    calls = [slot for slot in slots if circuit.steps[slot].kind in CALLS]
+    calls = [gate for gate in gates if circuit.steps[gate].kind in CALLS]
     starts = [space.initial[key] for key in circuit.variables(calls) if key in space.initial]
     if not circuit.are_short([*calls, *starts]):
         return None
-    has_pi = any(circuit.steps[slot].kind == "pi" for slot in circuit.needed([*calls, *starts]))
-    names = {_apart_from_pi(symbol).name: None for symbol in circuit.variables(slots)}
+    has_pi = any(circuit.steps[gate].kind == "pi" for gate in circuit.needed([*calls, *starts]))
+    names = {_apart_from_pi(symbol).name: None for symbol in circuit.variables(gates)}
 
     def read(table: Functions) -> _Calls | None:
         values = _Named(space, table).compute(calls)
@@ -95,18 +95,18 @@ class ResidueStart(RandomEvaluation):
     def variable(self, key: Symbol) -> Number:
         return self.number(self._sample[_apart_from_pi(key)])
 
-    def call(self, slot: Slot, argument: Number) -> Number:
-        return self.number(self._sample.value(self._calls.values[slot]))
+    def call(self, gate: Gate, argument: Number) -> Number:
+        return self.number(self._sample.value(self._calls.values[gate]))
 
 
-def drawn(space: Protocol, slots: Sequence[Slot], rng: Draws) -> ResidueStart | None:
-    """Return the values of these slots at a random point, or ``None`` if only a real one will do."""
-    calls, poles = _named_calls(space, slots), 0
+def drawn(space: Protocol, gates: Sequence[Gate], rng: Draws) -> ResidueStart | None:
+    """Return the values of these gates at a random point, or ``None`` if only a real one will do."""
+    calls, poles = _named_calls(space, gates), 0
     for _ in range(_ATTEMPTS) if calls else ():
         assert calls
         start = ResidueStart(space, calls, rng)
         try:
-            start.compute(slots)
+            start.compute(gates)
         except modular.UnluckyError:
             continue
         except SingularStepError:

@@ -15,7 +15,7 @@ from sage_diffres.algorithms.functions import table as tables
 from sage_diffres.algorithms.functions.added import PI, FunctionError
 from sage_diffres.algorithms.functions.table import Functions
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, number, variable
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.identifiability import ties
 from sage_diffres.modelling.identifiability.fibres import coefficients
 from sage_diffres.modelling.identifiability.fibres.fibres import Request
@@ -62,9 +62,9 @@ def _are_told_apart(outputs: Sequence[Series]) -> bool:
 
 
 class _Search:
-    def __init__(self, solution: Solution, slots: Sequence[Slot]) -> None:
+    def __init__(self, solution: Solution, gates: Sequence[Gate]) -> None:
         self.solution, self.table, self.space = solution, solution.table, solution.space
-        used = self.space.circuit.variables(slots)
+        used = self.space.circuit.variables(gates)
         self.inputs = frozenset(s.name for s in used if s not in self.space.coordinates)
 
     def _empty(self) -> StateSpace:
@@ -86,7 +86,7 @@ class _Search:
 
     def _output_functions(self) -> list[JetFraction] | None:
         try:
-            outputs = [self.solution[slot] for slot in self.solution.outputs]
+            outputs = [self.solution[gate] for gate in self.solution.outputs]
         except TooFewTermsError:
             return None
         return list(dict.fromkeys(f for found in outputs for f in self.functions(found)))
@@ -116,11 +116,11 @@ class _Search:
                 break
         return replace(self._empty().static(chosen), agreement=order, is_cut_short=True)
 
-    def data(self, values: Sequence[Slot], curves: Sequence[Slot]) -> SeriesData:
+    def data(self, values: Sequence[Gate], curves: Sequence[Gate]) -> SeriesData:
         narrowed = self.narrowed()
         at_start = list(map(self.solution.at_start, values))
-        of_curves = [self.functions(self.solution[slot]) for slot in curves]
-        is_clear = _are_told_apart([self.solution[slot] for slot in self.solution.outputs])
+        of_curves = [self.functions(self.solution[gate]) for gate in curves]
+        is_clear = _are_told_apart([self.solution[gate] for gate in self.solution.outputs])
         ties.check_independent(self.table.added, self.table.derivation)
         whole = self._empty().static([*narrowed.outputs, *itertools.chain(*of_curves)])
         space = replace(
@@ -155,16 +155,16 @@ def _in_positive_terms(conditions: Sequence[JetFraction]) -> dict[Symbol, JetFra
 
 def _data(
     space: Protocol,
-    values: Sequence[Slot],
-    curves: Sequence[Slot],
+    values: Sequence[Gate],
+    curves: Sequence[Gate],
     images: Mapping[Symbol, JetFraction],
 ) -> SeriesData:
-    circuit, slots = space.circuit, [*space.slots(), *values, *curves]
-    names = dict.fromkeys(s.name for s in (*space.coordinates, *circuit.variables(slots)))
-    has_pi = any(circuit.steps[slot].kind == "pi" for slot in circuit.needed(slots))
+    circuit, gates = space.circuit, [*space.gates(), *values, *curves]
+    names = dict.fromkeys(s.name for s in (*space.coordinates, *circuit.variables(gates)))
+    has_pi = any(circuit.steps[gate].kind == "pi" for gate in circuit.needed(gates))
 
     def read(table: Functions) -> SeriesData:
-        return _Search(Solution(space, table, images), slots).data(values, curves)
+        return _Search(Solution(space, table, images), gates).data(values, curves)
 
     try:
         return tables.with_table(tables.tower_of_a_point(names, has_pi), True, read)
@@ -175,8 +175,8 @@ def _data(
 
 def series_data(
     space: Protocol,
-    values: Sequence[Slot],
-    curves: Sequence[Slot],
+    values: Sequence[Gate],
+    curves: Sequence[Gate],
     conditions: Sequence[JetFraction],
 ) -> SeriesData:
     """Parameters in exponents are taken to be positive, or else within the bounds of the ``conditions``."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sage_diffres.modelling.expressions import formulas
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.forms.circuits import ModelCircuit
 from sage_diffres.modelling.identifiability.state_space import UndecidedError
 from sage_diffres.syntax.parser import Node
@@ -27,7 +27,7 @@ class Pole(NamedTuple):
         return UndecidedError(f"{where}, and its limit was not found: {cause}")
 
 
-def _numerator(built: ModelCircuit, node: Node, inverse: Slot) -> list[Node] | None:
+def _numerator(built: ModelCircuit, node: Node, inverse: Gate) -> list[Node] | None:
     """Return the factors above the line, if this is the fraction with that inverse."""
     if node.kind == "power":
         return [] if built.of(node) == inverse else None
@@ -40,7 +40,7 @@ def _numerator(built: ModelCircuit, node: Node, inverse: Slot) -> list[Node] | N
     return [factor for factor, is_divisor in factors if not is_divisor]
 
 
-def pole(built: ModelCircuit, inverse: Slot) -> Pole:
+def pole(built: ModelCircuit, inverse: Gate) -> Pole:
     """Find where the model has a step that divides by zero."""
     model = built.model
     for node in (node for tree in model.trees_without_events() for node in formulas.nodes(tree)):

@@ -17,7 +17,7 @@ from sage.all import QQ
 from sage_diffres.algorithms.functions.added import PI
 from sage_diffres.algorithms.functions.table import Functions
 from sage_diffres.jets.fraction import ONE, ZERO, JetFraction, Symbol, number, variable
-from sage_diffres.modelling.expressions.circuit import Slot
+from sage_diffres.modelling.expressions.circuit import Gate
 from sage_diffres.modelling.identifiability.phases.protocol import Protocol
 from sage_diffres.modelling.identifiability.singular import series
 from sage_diffres.modelling.identifiability.singular.series import (
@@ -47,10 +47,10 @@ class Solution:
         self.space, self.steps, self.table = space, space.circuit.steps, table
         self.rates, self.outputs = space.runs[0][0].rates, space.runs[0][0].outputs
         self.length: Weight = 1
-        self._values: dict[Slot, Series] = {}
+        self._values: dict[Gate, Series] = {}
         self.states: dict[Symbol, Series] = {}
         self._starts = {symbol: variable(symbol) for symbol in self.rates}
-        self._starts.update((s, self.at_start(slot)) for s, slot in space.initial.items())
+        self._starts.update((s, self.at_start(gate)) for s, gate in space.initial.items())
         for symbol, value in self._starts.items():
             self.states[symbol] = series.constant(value)._replace(precision=_SMALL)
 
@@ -77,7 +77,7 @@ class Solution:
         unit = series.binomial(rest, exponent, self.length)
         return unit.times_term(lowest * exponent, self._constant_power(coefficient, exponent))
 
-    def _as_power(self, argument: Slot) -> Series | None:
+    def _as_power(self, argument: Gate) -> Series | None:
         """Return the exponential of a constant times a logarithm."""
         kind, operands, _ = self.steps[argument]
         for factor, logarithm in (operands, operands[::-1]) if kind == "product" else ():
@@ -85,8 +85,8 @@ class Solution:
                 return self._power(self[self.steps[logarithm].operands[0]], self.at_start(factor))
         return None
 
-    def _is_constant(self, slot: Slot) -> bool:
-        return set(self.space.circuit.variables([slot])) <= set(self.space.parameters)
+    def _is_constant(self, gate: Gate) -> bool:
+        return set(self.space.circuit.variables([gate])) <= set(self.space.parameters)
 
     def _integrated(self, function: str, argument: Series, slope: Series) -> Series:
         """Return a function's value at the start, plus the integral of its slope."""
@@ -99,8 +99,8 @@ class Solution:
         regular = self._integrated("log", unit, self._power(unit, -ONE))
         return series.combination([(ONE, regular), (lowest, series.constant(variable(LOG_T)))])
 
-    def _call(self, slot: Slot) -> Series:
-        function, (inner,), _ = self.steps[slot]
+    def _call(self, gate: Gate) -> Series:
+        function, (inner,), _ = self.steps[gate]
         if function == "exp" and (power := self._as_power(inner)) is not None:
             return power
         if function == "log":
@@ -112,10 +112,10 @@ class Solution:
             cosine, sine = self.table.cosine_and_sine(start)
             factors = (sine, cosine) if function == "sin" else (cosine, -sine)
             return series.combination(zip(factors, series.cosine_and_sine(rest, self.length)))
-        return self._integrated(function, self[inner], self[self.space.circuit.slope(slot)])
+        return self._integrated(function, self[inner], self[self.space.circuit.slope(gate)])
 
-    def _computed(self, slot: Slot) -> Series:
-        kind, operands, data = self.steps[slot]
+    def _computed(self, gate: Gate) -> Series:
+        kind, operands, data = self.steps[gate]
         if kind in ("number", "pi"):
             return series.constant(variable(PI) if kind == "pi" else number(data))
         if kind == "variable":
@@ -126,25 +126,25 @@ class Solution:
             return series.product(self[operands[0]], self[operands[1]], self.length)
         if kind in ("inverse", "power"):
             return self._power(self[operands[0]], number(-1 if kind == "inverse" else data))
-        return self._call(slot)
+        return self._call(gate)
 
-    def __getitem__(self, slot: Slot) -> Series:
-        if slot not in self._values:
-            self._values[slot] = self._computed(slot)
-        return self._values[slot]
+    def __getitem__(self, gate: Gate) -> Series:
+        if gate not in self._values:
+            self._values[gate] = self._computed(gate)
+        return self._values[gate]
 
-    def at_start(self, slot: Slot) -> JetFraction:
-        self[slot].without_constant()  # refuses an infinite one
-        return self[slot].terms.get(ZERO, ZERO)
+    def at_start(self, gate: Gate) -> JetFraction:
+        self[gate].without_constant()  # refuses an infinite one
+        return self[gate].terms.get(ZERO, ZERO)
 
     def _pass(self) -> bool:
         """Integrate each rate that can be evaluated, and tell whether any state has gained."""
         self._values, has_gained = {}, False
-        for symbol, slot in self.rates.items():
+        for symbol, gate in self.rates.items():
             if (before := self.states[symbol].precision) >= self.length:
                 continue
             with contextlib.suppress(TooFewTermsError):
-                found = self[slot].times_term(ONE, ONE).euler_integral(self._starts[symbol])
+                found = self[gate].times_term(ONE, ONE).euler_integral(self._starts[symbol])
                 if found.precision >= min(before + _LEAST_GAIN, self.length):
                     kept = min(found.precision, self.length)
                     self.states[symbol] = series.gathered(found.terms.items(), kept)
@@ -169,12 +169,12 @@ class Solution:
 
     def longest_delay(self) -> Any:
         """Return the highest weight at which any term first shows; a product's is its factors' sum."""
-        delays: dict[Slot, Weight] = {}
-        for slot in sorted(self._values):
-            kind, operands, _ = self.steps[slot]
+        delays: dict[Gate, Weight] = {}
+        for gate in sorted(self._values):
+            kind, operands, _ = self.steps[gate]
             inner = [delays.get(operand, 0) for operand in operands]
-            own = min((weight(e) for e in self._values[slot].terms if e), default=0)
-            delays[slot] = max(sum(inner) if kind == "product" else max(inner, default=0), own)
+            own = min((weight(e) for e in self._values[gate].terms if e), default=0)
+            delays[gate] = max(sum(inner) if kind == "product" else max(inner, default=0), own)
         return max(delays.values(), default=0)
 
     def count_terms(self) -> int:

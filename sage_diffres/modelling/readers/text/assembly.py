@@ -224,9 +224,9 @@ def _solved(model: WrittenModel, orders: Sequence[Mapping[str, int]]) -> Written
     slopes = {leader: built.of(slope) for leader, (slope, _) in sides.items()}
     vanishing = {built.circuit.zero}
     divides = any(step.kind == "inverse" for step in built.circuit.steps)
-    if divides or any(built.circuit.rational(slot) is None for slot in slopes.values()):
+    if divides or any(built.circuit.rational(gate) is None for gate in slopes.values()):
         values = built.fingerprints(*circuits.random_prime(model), {})
-        vanishing = {slot for slot in slopes.values() if not values[slot]}
+        vanishing = {gate for gate in slopes.values() if not values[gate]}
     found = {
         leader: rest if slopes[leader] == built.circuit.one else formulas.product([rest], [slope])
         for leader, (slope, rest) in sides.items()
