@@ -2,11 +2,13 @@
 
 import dis
 import inspect
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from sage.all import QQ, SR, ZZ, Infinity, matrix
 
+import petab_files
 from public_calls import calls
 
 import sage_diffres as sd
@@ -118,9 +120,27 @@ def _call(name, function, given):
     return Call(name, function, signature, arguments)
 
 
+def _on_the_least_models(known):
+    """Many odd values are right, and then a whole question is answered. So let that be quick."""
+    with tempfile.TemporaryDirectory() as folder:
+        tables = ["", "c"], ["y|x|1"], ["y||c|inf"], ["k|1|1"]
+        problem = petab_files.problem(Path(folder), *tables)
+    least = {
+        "PEtabProblem": problem,
+        "DiscreteModel": sd.DiscreteModel("x(n+1) = a*x(n); y(n) = x(n)"),
+    }
+    for name, (_, arguments) in known.items():
+        owner, _, method = name.partition(".")
+        if owner == "PEtabProblem" and method:
+            arguments = ({"k": 2},) if method == "equivalent_parameters" else ()
+        if owner in least and method and method != "from_file":
+            known[name] = getattr(least[owner], method), arguments
+    return known
+
+
 def every_call():
     """Yield the functions, constructors and methods of ``__all__``, but for errors and plain records."""
-    known = calls()
+    known = _on_the_least_models(calls())
     instances = _instances(known)
     constructions = _constructions(instances)
     for name in sd.__all__:
