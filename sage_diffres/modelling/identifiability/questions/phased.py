@@ -403,8 +403,11 @@ class Phased:
         if not self._has_closed_forms(with_exponentials=False):
             yield (
                 "The length of a phase may count as generic, so a combination that only the true length "
-                "gives may be called nonidentifiable. For a global verdict the state at the end of a phase "
-                "is generic, apart from polynomials in the time and conserved sums."
+                "gives may be called nonidentifiable."
+            )
+            yield (
+                "For a global verdict the state at the end of a phase is generic, apart from polynomials "
+                "in the time and conserved sums."
             )
         if self.orders:
             yield f"The nominal values give the order of the phases, so this is assumed: {_listed(self.orders)}."
