@@ -14,8 +14,7 @@ from sage_diffres.syntax.parser import Node
 def _written(step: Step, operands: Sequence[Node]) -> Node:
     kind, _, data = step
     if isinstance(data, Symbol):
-        name = formulas.name(data.name)
-        return Node("derivative", 0, (data.order, None), (name,)) if data.order else name
+        return formulas.derivative(formulas.name(data.name), data.order)
     if kind in ("number", "variable"):
         return formulas.number(data)
     if kind in ("+", "*"):

@@ -66,8 +66,12 @@ def power(base: Node, exponent: Node) -> Node:
     return Node("power", 0, False, (base, exponent))
 
 
+def derivative(node: Node, order: int) -> Node:
+    return Node("derivative", 0, (order, None), (node,)) if order else node
+
+
 def rate_of(word: str) -> Node:
-    return Node("derivative", 0, (1, None), (name(word),))
+    return derivative(name(word), 1)
 
 
 def _joined(kind: str, neutral: int, direct: Sequence[Node], inverse: Sequence[Node]) -> Node:

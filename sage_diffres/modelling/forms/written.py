@@ -182,8 +182,7 @@ def from_trees(
     """
 
     def leader(name: str, order: int) -> Node:
-        node = formulas.name(name)
-        return Node("derivative", 0, (order, None), (node,)) if order else node
+        return formulas.derivative(formulas.name(name), order)
 
     solved = {symbol: hashable(tree) for symbol, tree in table.items()}
     start = {symbol: hashable(tree) for symbol, tree in (initial or {}).items()}

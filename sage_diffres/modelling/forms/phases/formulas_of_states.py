@@ -32,19 +32,13 @@ def _as_variable(node: Node) -> JetFraction:
 def leaf(symbol: Symbol) -> Node:
     if isinstance(symbol, Subformula):
         return symbol.formula
-    node = formulas.name(symbol.name)
-    return Node("derivative", 0, (symbol.order, None), (node,)) if symbol.order else node
-
-
-def _symbol(node: Node) -> Symbol | None:
-    order = 0
-    while node.kind == "derivative":
-        node, order = node.children[0], order + node.value[0]
-    return Symbol(node.value, order) if node.kind == "name" else None
+    return formulas.derivative(formulas.name(symbol.name), symbol.order)
 
 
 def derivatives_in(node: Node) -> set[Symbol]:
-    found = (_symbol(inner) for inner in formulas.nodes(node) if inner.kind == "derivative")
+    found = (
+        formulas.symbol_of(inner) for inner in formulas.nodes(node) if inner.kind == "derivative"
+    )
     return set(filter(None, found))
 
 
@@ -93,7 +87,7 @@ def fraction_of(node: Node) -> JetFraction:
     """Multiply out a formula. Calls whose arguments plain algebra makes equal are one ``Subformula``."""
     if node.kind == "number":
         return number(node.value)
-    if symbol := _symbol(node):
+    if symbol := formulas.symbol_of(node):
         return variable(symbol)
     parts = list(map(fraction_of, node.children))
     if (found := _arithmetic(node, parts)) is not None:
@@ -115,7 +109,7 @@ def names_in(value: JetFraction) -> set[str]:
 
 def with_images(node: Node, image: Callable[[Symbol], Node | None]) -> Node:
     """Replace each name, or derivative of a name, that has an image."""
-    if symbol := _symbol(node):
+    if symbol := formulas.symbol_of(node):
         return image(symbol) or node
     return node._replace(children=tuple(with_images(child, image) for child in node.children))
 

@@ -66,7 +66,7 @@ def formula_of(forms: Forms, value: JetFraction) -> Node:
             node = formulas.call(added.kind, argument)
             if added.kind == "root":
                 node = formulas.power(argument, formulas.number((1, added.degree)))
-        return Node("derivative", 0, (symbol.order, None), (node,)) if symbol.order else node
+        return formulas.derivative(node, symbol.order)
 
     return formulas_of_states.formula_of(value, leaf)
 
